@@ -1,0 +1,1 @@
+"""From runs and life tables to fits."""

@@ -1,0 +1,67 @@
+"""Life data from runs and tables, joined."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from bench.analysis.life_table import LifeSource, read_life_table
+from bench.errors import BadInput
+from bench.store.finishing import finish_if_due
+from bench.store.folder import RunFolder
+from bench.store.snapshot import Snapshot
+from lifetime import LifeData
+
+
+def life_of(snapshot: Snapshot) -> LifeSource:
+    """A removed part counts as a survivor up to the time that it was last seen good."""
+    verdicts = snapshot.progress.verdicts
+    data = LifeData(
+        [verdict.time_s for verdict in verdicts],
+        [verdict.status == "failed" for verdict in verdicts],
+        time_end=[math.nan if verdict.time_end_s is None else verdict.time_end_s for verdict in verdicts],
+        conditions=snapshot.header.leg,
+    )
+    notes = tuple(f"{snapshot.folder.path} is damaged: {damage}" for damage in snapshot.damage)
+    return LifeSource(data, 1.0, snapshot.header.simulated, notes)
+
+
+def read_sources(paths: Sequence[Path], wanted: frozenset[str] = frozenset()) -> LifeSource:
+    sources: dict[Path, LifeSource] = {}
+    for path in paths:
+        folder = RunFolder.existing(path) if path.is_dir() or path.name == "run.h5" else None
+        place = (folder.path if folder else path).resolve()
+        if place in sources:
+            raise BadInput(f"{path} is named twice, which would count its parts twice. Name it once.")
+        if folder is None:
+            sources[place] = read_life_table(path, wanted)
+            continue
+        finish_if_due(folder)
+        with Snapshot(folder) as snapshot:
+            sources[place] = life_of(snapshot)
+    unknown = [path for path, source in sources.items() if source.unit_s is None]
+    if unknown and len(unknown) < len(sources):
+        raise BadInput(f'{unknown[0]}: its times have no unit, but the others do. Name its column "time (h)", say.')
+    return join(list(sources.values()))
+
+
+def join(sources: Sequence[LifeSource]) -> LifeSource:
+    """In the time unit of the first."""
+    unit_s, tables = sources[0].unit_s, [source.data for source in sources]
+    scales = [(source.unit_s or 1.0) / (unit_s or 1.0) for source in sources]
+    names = dict.fromkeys(name for table in tables for name in table.conditions)
+    data = LifeData(
+        np.concatenate([table.time * scale for table, scale in zip(tables, scales, strict=True)]),
+        np.concatenate([table.failed for table in tables]),
+        time_end=np.concatenate([table.time_end * scale for table, scale in zip(tables, scales, strict=True)]),
+        count=np.concatenate([table.count for table in tables]),
+        conditions={
+            name: np.concatenate([t.conditions.get(name, np.full_like(t.time, np.nan)) for t in tables])
+            for name in names
+        },
+    )
+    simulated = [source.simulated for source in sources]
+    notes = [note for source in sources for note in source.notes]
+    notes += ["simulated and real data are mixed"] if any(simulated) and not all(simulated) else []
+    return LifeSource(data, unit_s, any(simulated), tuple(notes))

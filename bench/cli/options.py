@@ -1,0 +1,38 @@
+"""Arguments that mean the same in every command."""
+
+import math
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bench.errors import BadInput
+
+
+def _speed(value: float | None) -> float | None:
+    if value is not None and not (math.isfinite(value) and 0.01 <= value <= 1e9):
+        raise BadInput(f"--speed is {value:g}, but it must lie between 0.01 and 1e9.")
+    return value
+
+
+Plan = Annotated[Path, typer.Argument(help="The plan file.", show_default=False)]
+Run = Annotated[Path, typer.Argument(help="The run's folder.", show_default=False)]
+StationFile = Annotated[Path | None, typer.Option("--station", help="Use this station file instead.")]
+Yes = Annotated[bool, typer.Option("--yes", "-y", help="Do not ask before switching on.")]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
+Seed = Annotated[int | None, typer.Option(min=0, help="Chooses the simulated parts and noise. Default: 1.")]
+Speed = Annotated[float | None, typer.Option(callback=_speed, help="Simulate at this many times real time.")]
+Faults = Annotated[
+    list[str] | None,
+    typer.Option("--fault", help="Inject KIND[:TARGET]@START[+LENGTH], such as drop:gate@10h+2min. Repeatable."),
+]
+DEFAULT_SEED = 1
+
+
+def confirm(question: str) -> None:
+    try:
+        answer = input(f"{question} [y/N] ")
+    except (EOFError, RuntimeError):
+        raise BadInput("\nNobody is there to confirm, so nothing was switched on. Add --yes to go ahead.") from None
+    if answer.strip().lower() not in ("y", "yes"):
+        raise BadInput("Not confirmed, so nothing was switched on.")

@@ -1,0 +1,119 @@
+"""Commands for before a run: init, check and sim."""
+
+import signal
+import time
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from bench.cli import options
+from bench.errors import BadInput
+
+if TYPE_CHECKING:
+    from bench.plans.job import Job
+
+
+def init(
+    kind: Annotated[str | None, typer.Argument(help="The kind of test. Leave it out to list them.")] = None,
+    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to write.")] = Path(),
+    parts: Annotated[int | None, typer.Option(min=1, max=256, help="How many parts to wire up.")] = None,
+) -> None:
+    """Write a commented plan.toml and station.toml that rehearse as they are."""
+    from bench.plans import scaffold
+
+    if kind is None:
+        for name, summary in scaffold.kinds().items():
+            print(f"{name:20} {summary}")
+        return
+    plan, station = scaffold.write(kind, folder, **({"parts": parts} if parts else {}))
+    print(f'Wrote {plan} and {station}. Rehearse them with: ganbench run "{plan}" --sim')
+
+
+def print_review(job: "Job", place: Path) -> None:
+    from bench.engine.site import free_bytes_at
+    from bench.plans.review import review
+    from bench.reports.console import open_console, pairs
+    from calibration.units import SIZE, show
+
+    found, console = review(job, free_bytes_at(place)), open_console()
+    sections = {
+        "Switches on": found.switched_on,
+        "Schedule": found.schedule,
+        "Ratings": found.ratings,
+        "Fails on": found.criteria,
+        "Disk": [f"{found.rows:,} rows; up to {show(found.disk_bytes, SIZE, 2)} while it runs"],
+    }
+    console.print(found.title, style="bold")
+    console.print(pairs((title, "\n".join(lines)) for title, lines in sections.items() if lines), soft_wrap=False)
+    for warning in found.warnings:
+        console.print(f"Warning: {warning}", style="yellow")
+
+
+def check(
+    plan: options.Plan,
+    station: options.StationFile = None,
+    connect: Annotated[bool, typer.Option("--connect", help="Also identify the instruments.")] = False,
+) -> None:
+    """Check a plan and its station, and say what would happen. Switches nothing on."""
+    from bench.engine.alerts import read_alerts
+    from bench.engine.locks import InstrumentLocks
+    from bench.engine.rig import Rig
+    from bench.engine.site import RealSite
+    from bench.plans.job import read_job
+
+    job = read_job(plan, station)
+    read_alerts(job.station)
+    print_review(job, plan)
+    if not connect:
+        return
+    locks = InstrumentLocks(job.station)
+    locks.take_all("ganbench check")
+    try:
+        with closing(Rig(job.station, RealSite(job.station))) as rig:
+            for name, found in rig.connect().items():
+                print(f"{name}: {found.model} {found.serial}".rstrip())
+    finally:
+        locks.release()
+
+
+def sim(
+    plan: options.Plan,
+    station_out: Annotated[Path, typer.Option(help="The station file to write for the served bench.")],
+    truth: Annotated[Path, typer.Option(help="Where the simulator keeps what really happens.")],
+    station: options.StationFile = None,
+    seed: options.Seed = None,
+    speed: options.Speed = None,
+    faults: options.Faults = None,
+) -> None:
+    """Serve a simulated bench on loopback, for the real client libraries, until Ctrl-C."""
+    from bench.plans.job import read_job
+    from bench.rehearsal import SERVED_MARK, served
+
+    job = read_job(plan, station)
+    if station_out.resolve() == truth.resolve():
+        raise BadInput(f"--station-out and --truth are both {truth}. Name two files.")
+    for path, own_start in ((station_out, SERVED_MARK), (truth, '{\n "energized"')):
+        if path.is_dir() or (path.exists() and not own_start.startswith(_start_of(path, len(own_start)))):
+            raise BadInput(f"{path} exists, and was not written by `ganbench sim`. Name another file.")
+        path.parent.mkdir(parents=True, exist_ok=True)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    seed = options.DEFAULT_SEED if seed is None else seed
+    with (
+        suppress(KeyboardInterrupt),
+        served(job, station_out, truth, seed, speed or 1.0, faults or ()) as addresses,
+    ):
+        for name, address in addresses.items():
+            print(f"{name}: {address}")
+        print(
+            f'Serving a simulated bench. Use it with: ganbench run "{plan}" --station "{station_out}"',
+            flush=True,
+        )
+        while True:
+            time.sleep(0.5)
+
+
+def _start_of(path: Path, length: int) -> str:
+    with path.open(encoding="utf-8", errors="replace") as file:
+        return file.read(length)

@@ -1,0 +1,135 @@
+"""Commands that become a run's engine: run and resume."""
+
+from contextlib import suppress
+from datetime import datetime
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from bench.cli import options
+from bench.cli.control import ask_engine
+from bench.cli.preparing import print_review
+from bench.errors import BadInput, BenchFailure
+
+if TYPE_CHECKING:
+    from bench.engine.runner import Outcome
+    from bench.store.folder import RunFolder
+
+
+def run(
+    plan: options.Plan,
+    station: options.StationFile = None,
+    out: Annotated[Path | None, typer.Option(help="The run's folder. Default: runs/KIND-DATE beside the plan.")] = None,
+    yes: options.Yes = False,
+    sim: Annotated[bool, typer.Option("--sim", help="Rehearse on a simulated bench, flat out or at --speed.")] = False,
+    seed: options.Seed = None,
+    speed: options.Speed = None,
+    faults: options.Faults = None,
+) -> None:
+    """Run a plan, or rehearse it with --sim."""
+    from bench.engine import runner
+    from bench.plans.job import read_job
+    from bench.reports.console import open_console
+    from bench.reports.screen import show_run
+    from bench.store.folder import RunFolder
+    from bench.store.records import RehearsalSettings
+
+    if not sim and (seed is not None or speed or faults):
+        raise BadInput("--seed, --speed and --fault are for rehearsals. Add --sim, or leave them out.")
+    job = read_job(plan, station)
+    folder = RunFolder(out or plan.parent / "runs" / f"{job.kind}{'-sim' * sim}-{datetime.now():%Y%m%d-%H%M%S}")
+    folder.require_unused()
+    print_review(job, folder.path)
+    rehearsal = None
+    if sim:
+        rehearsal = RehearsalSettings(options.DEFAULT_SEED if seed is None else seed, speed, tuple(faults or ()))
+    elif not yes:
+        options.confirm("Switch this on?")
+    conclude(folder, runner.start(job, folder, rehearsal, partial(show_run, console=open_console())))
+
+
+def resume(
+    run: options.Run,
+    yes: options.Yes = False,
+    extend: Annotated[str | None, typer.Option(help='Add this much stress time, such as "500 h".')] = None,
+    station: options.StationFile = None,
+    stored_files: Annotated[
+        bool, typer.Option("--stored-files", help="Use the run's own copies of its files.")
+    ] = False,
+    after_crash: Annotated[
+        bool, typer.Option("--after-crash", help="Only if a crash or shutdown ended it; for use at boot.")
+    ] = False,
+    speed: options.Speed = None,
+) -> None:
+    """Go on with a paused, interrupted or stopped run, or extend a finished one."""
+    from bench.engine import runner
+    from bench.engine.stored import job_to_resume
+    from bench.reports.console import open_console
+    from bench.reports.screen import show_run
+    from bench.store.finishing import finish_if_due
+    from bench.store.folder import RunFolder
+    from bench.store.recorder import require_whole
+    from bench.store.snapshot import Snapshot
+
+    folder, extend_s = RunFolder.existing(run), _extension_s(extend)
+    finish_if_due(folder)
+    with Snapshot(folder) as snapshot:
+        require_whole(snapshot)
+        header, progress, live = snapshot.header, snapshot.progress, snapshot.live
+    if speed and not header.rehearsal:
+        raise BadInput(f"{run} is not a rehearsal, so it has no --speed. Leave it out.")
+    if live and (extend or station or speed):
+        raise BadInput(f"{run} still has its engine. Stop it first, then resume it with these options.")
+    if after_crash and (live or progress.needs_operator):
+        print(f"{run} is left as it is: {progress.reason or 'it is running'}.")
+        return
+    if progress.state == "finished" and not extend:
+        print(f'{run} has finished. To go on with it, add --extend "500 h".')
+        return
+    if extend and all(verdict.status != "survived" for verdict in progress.verdicts):
+        raise BadInput(f"{run} has no part left in the test, so it cannot be extended. Start a new run.")
+    if live and progress.state == "running":
+        raise BadInput(f"{run} is already running. See it with `ganbench status`.")
+    job = None if live else job_to_resume(header, station, stored_files=stored_files)
+    if not (yes or header.rehearsal):
+        options.confirm("\n".join([*header.description, "Switch this on again?"]))
+    if job is None:
+        ask_engine(folder, "resume", ("running", "finished"))
+        return
+    screen = partial(show_run, console=open_console())
+    conclude(folder, runner.resume(job, folder, extend_s=extend_s, speed=speed, screen=screen))
+
+
+def _extension_s(text: str | None) -> float:
+    from bench.plans.plan import LONGEST_S
+    from calibration import units
+
+    try:
+        extend_s = 0.0 if text is None else units.parse(text, units.TIME)
+    except ValueError as error:
+        raise BadInput(f"--extend: {error}.") from None
+    if text is not None and not 0 < extend_s <= LONGEST_S:
+        raise BadInput(f"--extend is {text}, but it must be above zero and at most {LONGEST_S / 3600:g} h.")
+    return extend_s
+
+
+def conclude(folder: "RunFolder", outcome: "Outcome") -> None:
+    from bench.reports.console import open_console
+    from bench.reports.overview import overview
+    from bench.reports.screen import fit_so_far
+    from bench.store.snapshot import Snapshot
+
+    with suppress(OSError), Snapshot(folder) as snapshot:  # the terminal may be gone
+        console = open_console()
+        console.line()
+        console.print(overview(snapshot, fit_so_far(snapshot)), soft_wrap=False)
+        if outcome.unfinished:
+            print(f"The journal stays for now, because {outcome.unfinished}. A later command finishes run.h5.")
+    if outcome.alarm:
+        raise BenchFailure(outcome.alarm)
+    if outcome.ending.state == "interrupted":
+        raise BenchFailure(
+            f'Interrupted: {outcome.ending.reason}. The bench is safe. Go on with: ganbench resume "{folder.path}"'
+        )

@@ -1,0 +1,1 @@
+"""Running a job: schedule, detection, faults, and ending safe."""

@@ -1,0 +1,161 @@
+"""From findings to verdicts. A part is isolated at once, but booked only when the bench is cleared."""
+
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bench.engine.detection import Detector, Finding, Times
+from bench.plans.job import Job
+from bench.store.records import Progress, Verdict
+from calibration.chain import Floats
+from drivers.link import OutOfBand
+from sequences.contract import Block
+
+CAPTURED_READINGS = 20  # before the onset, and at most after the confirmation
+READINGS_TO_FALL = 5
+
+
+@dataclass(frozen=True)
+class Capture:
+    offset_s: Floats
+    volts: Floats
+
+
+@dataclass(eq=False)
+class Case:
+    """A finding that waits for the bench to be confirmed, and for its channel to fall to zero."""
+
+    finding: Finding
+    detector: Detector
+    capture: Capture
+    decided_at: float
+    isolated: bool
+    fallen: bool = False
+    readings_high: int = 0
+
+
+class Judge:
+    """`isolate(part)` switches a part off, and returns False if its slot cannot."""
+
+    def __init__(self, job: Job, reading_s: float, progress: Progress, isolate: Callable[[int], bool]) -> None:
+        saved = progress.detection or {}
+        self._isolate, self._reading_s = isolate, reading_s
+        self._detectors = [
+            Detector(quantity, job.criteria, reading_s, saved.get(quantity.name))
+            for quantity in job.sequence.quantities
+        ]
+        self._verdicts = list(progress.verdicts)
+        self.live = np.array([verdict.status == "survived" for verdict in self._verdicts])
+        self.idle = np.zeros_like(self.live)
+        self._cases: list[Case] = []
+        self._would_not_fall: set[int] = set()
+        self._recent: deque[Block] = deque()
+        self._kept_s = (CAPTURED_READINGS + max((c.confirm for c in job.criteria), default=3)) * reading_s
+
+    @property
+    def verdicts(self) -> tuple[Verdict, ...]:
+        good_until_s = np.min([detector.good_until_s for detector in self._detectors], axis=0).clip(0)
+        return tuple(
+            Verdict(verdict.dut, time_s=float(until)) if verdict.status == "survived" else verdict
+            for verdict, until in zip(self._verdicts, good_until_s, strict=True)
+        )
+
+    @property
+    def failed(self) -> int:
+        return sum(verdict.status == "failed" for verdict in self._verdicts)
+
+    @property
+    def waiting(self) -> bool:
+        return bool(self._cases)
+
+    @property
+    def undecided(self) -> bool:
+        return self.waiting or (bool(self.live.any()) and any(detector.undecided for detector in self._detectors))
+
+    @property
+    def disturbed(self) -> bool:
+        return any((detector.disturbed & self.live).any() for detector in self._detectors)
+
+    def restart(self) -> None:
+        """Findings on a bench that was never cleared are void: those parts are judged again."""
+        for case in self._cases:
+            self.live[case.finding.part], self.idle[case.finding.part] = True, False
+        self._cases.clear()
+        self._recent.clear()
+        for detector in self._detectors:
+            detector.restart()
+
+    def interrupt(self) -> None:
+        self._recent.clear()
+        for detector in self._detectors:
+            detector.interrupt()
+
+    def remove(self, part: int, reason: str) -> Verdict:
+        """Take a part out of the test for a fault that is not its own."""
+        last = self.verdicts[part]
+        self._verdicts[part] = Verdict(last.dut, "removed", last.time_s, None, reason)
+        self.live[part] = False
+        return self._verdicts[part]
+
+    def feed(self, block: Block, times: Times, now: Callable[[], float], *, learn: bool) -> bool:
+        """Judge a block and isolate what has failed in it. True if anything has."""
+        self._recent.append(block)
+        before = len(self._cases)
+        for detector in self._detectors:
+            for finding in detector.feed(
+                block.values[detector.quantity.name], times, self.live, self.idle, learn=learn
+            ):
+                isolated = self._isolate(finding.part)
+                self.live[finding.part] = False
+                self._cases.append(Case(finding, detector, self._capture(finding), now(), isolated))
+        for case in self._cases[:before]:
+            self._follow(case, block)
+        while self._recent[0].end_s[-1] < block.end_s[-1] - self._kept_s:
+            self._recent.popleft()
+        return len(self._cases) > before
+
+    def book(self, confirmed_at: float) -> list[tuple[Case, Verdict]]:
+        """The cases that are closed by the bench having been right at `confirmed_at`."""
+        for detector in self._detectors:
+            detector.baseline.confirm(confirmed_at)
+        closed = [c for c in self._cases if c.decided_at <= confirmed_at and (c.fallen or not c.isolated)]
+        booked = []
+        for case in closed:
+            self._cases.remove(case)
+            found = case.finding
+            verdict = Verdict(
+                self._verdicts[found.part].dut, found.status, found.time_s, found.time_end_s, found.criterion
+            )
+            self._verdicts[found.part], self.idle[found.part] = verdict, case.isolated
+            booked.append((case, verdict))
+        return booked
+
+    def save(self) -> dict[str, Any]:
+        return {detector.quantity.name: detector.save() for detector in self._detectors}
+
+    def _follow(self, case: Case, block: Block) -> None:
+        """A real failure stops reading when it is isolated. A broken wire does not."""
+        if case.fallen or not case.isolated:
+            return
+        part, quantity = case.finding.part, case.detector.quantity
+        after = block.values[quantity.name][block.end_s - self._reading_s >= case.decided_at, part]
+        normal = np.fmax(10 * quantity.resolution[part], np.abs(case.detector.baseline.level[part]))
+        case.fallen = bool((np.abs(after) < normal).any())
+        case.readings_high += len(after)
+        if case.fallen or case.readings_high < READINGS_TO_FALL:
+            return
+        if part in self._would_not_fall:
+            case.isolated = False  # its chain has since read zero with the stress off, so the switch is at fault
+            return
+        self._would_not_fall.add(part)
+        raise OutOfBand(f"the channel of {self._verdicts[part].dut} still reads after the part was isolated")
+
+    def _capture(self, finding: Finding) -> Capture:
+        ends = np.concatenate([block.end_s for block in self._recent]) - finding.onset_s
+        samples = np.concatenate([block.samples_v[finding.part] for block in self._recent])
+        near = (ends >= -(CAPTURED_READINGS + 0.5) * self._reading_s) & (ends <= self._kept_s)
+        within = np.arange(1, samples.shape[1] + 1) / samples.shape[1] * self._reading_s
+        return Capture((ends[near, None] + within).ravel(), samples[near].ravel())

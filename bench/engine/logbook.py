@@ -1,0 +1,131 @@
+"""What the engine writes down: rows, events and gaps."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from bench.engine.detection import Flags, Times
+from bench.engine.judge import Capture
+from bench.engine.stress_clock import StressClock
+from bench.store.layout import CLIPPED, GOOD, OUT_OF_TEST
+from bench.store.recorder import Recorder
+from bench.store.records import Calibration, Event, Gap, Level, Verdict
+from calibration.chain import Floats
+from calibration.units import TIME, show
+from drivers.clock import Clock
+from drivers.link import LinkError
+from sequences.contract import Block
+
+READINGS = "readings"
+CLOCK_STEP_S = 2.0
+
+
+def describe(verdict: Verdict) -> str:
+    when = f"at {show(verdict.time_s, TIME)}"
+    if verdict.time_end_s is not None:
+        when = f"between {show(verdict.time_s, TIME, 6)} and {show(verdict.time_end_s, TIME, 6)}"
+    return f"{verdict.dut} {'failed' if verdict.status == 'failed' else 'was removed'} {when}: {verdict.criterion}"
+
+
+class Logbook:
+    def __init__(
+        self,
+        recorder: Recorder,
+        clock: Clock,
+        stress: StressClock,
+        sample_every_s: float,
+        notify: Callable[[Event], None],
+    ) -> None:
+        self._recorder, self._clock, self._stress, self._notify = recorder, clock, stress, notify
+        self._header = recorder.header
+        self._dtypes = {stream.name: stream.dtype(len(self._header.duts)) for stream in self._header.streams}
+        self._sample_every_s = sample_every_s
+        self._origin_s = 0.0
+        self._last_row = 0
+        self._conditions_due = -math.inf
+        self._utc_offset_s = clock.utc() - clock.now()
+        self._gaps = {READINGS: gap} if (gap := recorder.progress.gap) else {}
+        self.latest = dict(recorder.progress.latest)
+
+    @property
+    def gap(self) -> Gap | None:
+        return self._gaps.get(READINGS)
+
+    def event(self, level: Level, message: str, dut: str | None = None) -> None:
+        event = Event(self._clock.utc(), self._stress.counted_s, level, message, dut)
+        self._recorder.add(event)
+        if level != "info":
+            self._notify(event)
+
+    def verdict(self, verdict: Verdict) -> None:
+        self._recorder.add(verdict)
+        self.event("notice" if verdict.status == "failed" else "warning", describe(verdict), verdict.dut)
+
+    def zero(self, volts: Floats) -> None:
+        self._recorder.add(Calibration(self._clock.utc(), self._stress.counted_s, volts.tolist()))
+
+    def open_gap(self, what: str, reason: str) -> None:
+        self._gaps.setdefault(what, Gap(what, reason, self._clock.utc(), self._stress.counted_s))
+
+    def close_gap(self, what: str) -> None:
+        if gap := self._gaps.pop(what, None):
+            self._recorder.add(replace(gap, end_utc=self._clock.utc(), end_stress_time_s=self._stress.counted_s))
+
+    def link(self, name: str, error: LinkError | None) -> None:
+        if error is None:
+            self.close_gap(name)
+            self.event("info", f"{name} answers again")
+        elif name not in self._gaps:
+            self.open_gap(name, str(error))
+            self.event("warning", f"link trouble: {error}")
+
+    def close_link_gaps(self) -> None:
+        for what in self._gaps.keys() - {READINGS}:
+            self.close_gap(what)
+
+    def notice_clock_step(self) -> None:
+        offset_s = self._clock.utc() - self._clock.now()
+        if abs(step_s := offset_s - self._utc_offset_s) > CLOCK_STEP_S:
+            self.event("info", f"the wall clock stepped by {step_s:+.0f} s; stress time is not affected")
+        self._utc_offset_s = offset_s
+
+    def start_rows(self, now_s: float) -> None:
+        """Rows fall on whole multiples of the sampling interval in stress time."""
+        self._origin_s = now_s - self._stress.counted_s
+        self._last_row = math.floor(self._stress.counted_s / self._sample_every_s + 1e-6)
+
+    def readings(self, block: Block, times: Times, in_test: Flags, *, keep_last: bool) -> None:
+        """Store the readings that are due, and with `keep_last` the block's last one in any case."""
+        number = np.floor((block.end_s - self._origin_s) / self._sample_every_s + 1e-6)
+        due = number > np.concatenate([[self._last_row], number[:-1]])
+        due[-1] |= keep_last
+        self._last_row = int(number[-1])
+        self.latest = {name: np.where(in_test, v[-1], np.nan).tolist() for name, v in block.values.items()}
+        if not due.any():
+            return
+        rows = np.empty(int(due.sum()), self._dtypes[READINGS])
+        rows["stress_time"], rows["utc"] = times.stress_s[due], block.end_s[due] + self._utc_offset_s
+        for name, rate in self._header.clocks.items():
+            rows[name] = rows["stress_time"] * rate
+        for name, values in block.values.items():
+            flags = np.where(in_test, np.where(np.isinf(values[due]), CLIPPED, GOOD), OUT_OF_TEST)
+            rows[name], rows[f"{name}_flag"] = np.where(flags == GOOD, values[due], np.nan), flags
+            rows[f"{name}_raw"] = block.raw_v[name][due]
+        self._recorder.add_rows(READINGS, rows)
+
+    def conditions(self, values: Mapping[str, float]) -> None:
+        if (now := self._clock.now()) < self._conditions_due:
+            return
+        self._conditions_due = now + 0.99 * max(self._sample_every_s, 0.5)
+        dtype = self._dtypes["conditions"]
+        known = {"stress_time": self._stress.counted_s, "utc": self._clock.utc(), **values}
+        row = tuple(known.get(name, math.nan) for name in dtype.names or ())
+        self._recorder.add_rows("conditions", np.array([row], dtype))
+
+    def capture(self, part: int, verdict: Verdict, capture: Capture) -> None:
+        rows = np.empty(len(capture.volts), self._dtypes["captures"])
+        rows["dut"], rows["offset"], rows["raw"] = part, capture.offset_s, capture.volts
+        rows["stress_time"] = verdict.time_end_s or verdict.time_s
+        self._recorder.add_rows("captures", rows)

@@ -1,0 +1,142 @@
+"""A station's instruments, connected, and its safe state."""
+
+from collections.abc import Callable, Iterable
+from concurrent.futures import Future, wait
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, cast
+
+from bench.engine.site import Site
+from bench.errors import BadInput, BenchFailure
+from bench.plans.station import Station
+from drivers.abilities import DigitalLines, Identity, Instrument
+from drivers.link import Hazard, InstrumentError, LinkError, MissingSoftware, NotFound, WrongInstrument
+from sequences.contract import Monitor
+
+# Each instrument waits this long, at most, for those before it in the safe order.
+ORDER_PATIENCE_S = 2.0
+SAFE_DEADLINE_S = 25.0
+
+
+class _Named:
+    """A driver whose errors carry its name in the station."""
+
+    def __init__(self, name: str, driver: Instrument) -> None:
+        self._name, self._driver = name, driver
+
+    def __getattr__(self, attribute: str) -> Callable[..., Any]:
+        method = getattr(self._driver, attribute)
+
+        def call(*args: Any, **options: Any) -> Any:
+            try:
+                return method(*args, **options)
+            except InstrumentError as error:
+                error.instrument = self._name
+                raise
+
+        return call
+
+
+@dataclass(frozen=True)
+class SafeReport:
+    problems: dict[str, Exception]  # the instruments whose "off" was not read back
+    safe_at: dict[str, float]  # when each of the others' was
+
+    def first_safe_at(self, names: Iterable[str]) -> float | None:
+        return min((self.safe_at[name] for name in names if name in self.safe_at), default=None)
+
+    @property
+    def alarm(self) -> str | None:
+        if not self.problems:
+            return None
+        causes = "; ".join(str(error) for error in self.problems.values())
+        return f"NOT CONFIRMED SAFE: switch off {', '.join(self.problems)} by hand ({causes})"
+
+    @property
+    def only_links(self) -> bool:
+        return all(isinstance(error, LinkError) for error in self.problems.values())
+
+
+class Rig:
+    def __init__(self, station: Station, site: Site) -> None:
+        self.clock = site.clock
+        self._station = station
+        self._setups = {name: station.setup(name) for name in station.drivers}
+        self._instruments = {
+            name: cast(Instrument, _Named(name, driver.build(site.link(name), self._setups[name], site.clock)))
+            for name, driver in station.drivers.items()
+        }
+
+    def instrument(self, name: str) -> Any:
+        return self._instruments[name]
+
+    def connect(self) -> dict[str, Identity]:
+        """Identify every instrument, changing no output. The error names each one that is wrong."""
+        attempts = {name: self.clock.spawn(found.connect) for name, found in self._instruments.items()}
+        lines, bad_input = [], False
+        for name, attempt in attempts.items():
+            if (error := attempt.exception()) is None:
+                continue
+            if not isinstance(error, InstrumentError):
+                raise error
+            wrong = isinstance(error, WrongInstrument | NotFound)
+            bad_input |= wrong
+            cure = "Correct its address or serial number." if wrong else "Check its power, cable and address."
+            cure = "" if isinstance(error, MissingSoftware) else cure
+            lines.append(f"{self._station.document.place(('instruments', name))}: {error}. {cure}".strip())
+        if lines:
+            raise (BadInput if bad_input else BenchFailure)("\n".join(lines))
+        return {name: attempt.result() for name, attempt in attempts.items()}
+
+    def make_safe(self, names: Iterable[str] | None = None) -> SafeReport:
+        """In the station's order; but each has its own thread, so a dead one holds up no other for long."""
+        wanted = set(self._instruments if names is None else names)
+        order = [name for name in self._station.safe_order if name in wanted]
+        steps: dict[str, Future[float]] = {}
+        started = self.clock.now()
+        for position, name in enumerate(order):
+            latest = started + ORDER_PATIENCE_S * (1 + position / len(order)) / 2
+            steps[name] = self.clock.spawn(partial(self._make_one_safe, name, list(steps.values()), latest))
+        wait(steps.values(), timeout=SAFE_DEADLINE_S)
+        problems: dict[str, Exception] = {}
+        for name, step in steps.items():
+            error = step.exception() if step.done() else LinkError(f"{name}: no answer")
+            if isinstance(error, Exception):
+                problems[name] = error
+        return SafeReport(problems, {name: step.result() for name, step in steps.items() if name not in problems})
+
+    def monitors(self) -> list[tuple[str, Monitor]]:
+        """What is watched whatever the sequence: the interlocks, and that outputs hold their values."""
+        guarded = {lock.line.instrument for lock in self._station.interlocks}
+        return [
+            (name, partial(self._watch_lines, name))
+            for name, setup in self._setups.items()
+            if setup.outputs or name in guarded
+        ]
+
+    def require_interlocks_closed(self, name: str | None = None) -> None:
+        for lock in self._station.interlocks:
+            lines: DigitalLines = self.instrument(lock.line.instrument)
+            if name in (None, lock.line.instrument) and not lines.read_line(lock.line.channel):
+                raise Hazard(f'the interlock "{lock.name}" is open')
+
+    def close(self) -> None:
+        wait([self.clock.spawn(found.close) for found in self._instruments.values()], timeout=3)
+
+    def _watch_lines(self, name: str) -> dict[str, float]:
+        self.require_interlocks_closed(name)
+        self.instrument(name).verify_outputs()
+        return {}
+
+    def _make_one_safe(self, name: str, earlier: list[Future[float]], latest_s: float) -> float:
+        def attempt() -> float:
+            self._instruments[name].connect()
+            wait(earlier, timeout=max(latest_s - self.clock.now(), 0))
+            self._instruments[name].make_safe()
+            return self.clock.now()
+
+        try:
+            return attempt()
+        except LinkError:
+            # A link that broke unnoticed fails once and is then rebuilt. Switching off is safe to repeat.
+            return attempt()

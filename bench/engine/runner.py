@@ -1,0 +1,232 @@
+"""Starting and resuming a run in this process: locks, guardian, signals, commits and the final file."""
+
+import logging
+import signal
+import sqlite3
+import threading
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, nullcontext, suppress
+from dataclasses import dataclass, replace
+from itertools import chain
+from typing import Any
+
+from bench.engine.alerts import Alerts, open_alerts
+from bench.engine.engine import Ending, Engine
+from bench.engine.heartbeat import Heartbeat
+from bench.engine.locks import InstrumentLocks
+from bench.engine.rig import Rig
+from bench.engine.site import RealSite, Site
+from bench.engine.stored import header_for, require_same_instruments
+from bench.errors import BadInput, BenchFailure
+from bench.plans.job import Job
+from bench.store.finishing import finish
+from bench.store.folder import RunFolder
+from bench.store.journal import JournalWriter
+from bench.store.recorder import Recorder, reopen_journal, require_whole
+from bench.store.records import Gap, Progress, RehearsalSettings, Verdict
+from bench.store.snapshot import Snapshot
+
+COMMIT_S = 0.25
+SIGNALS = {
+    "SIGINT": "Ctrl-C",
+    "SIGBREAK": "Ctrl-Break",
+    "SIGTERM": "SIGTERM",
+    "SIGHUP": "the terminal was closed",
+}
+
+# Shows a run for as long as it is entered.
+Screen = Callable[[RunFolder], AbstractContextManager[Any]]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    ending: Ending
+    alarm: str | None
+    unfinished: str | None  # why the journal is still there
+
+
+def start(job: Job, folder: RunFolder, rehearsal: RehearsalSettings | None, screen: Screen = nullcontext) -> Outcome:
+    folder.require_unused()
+    site = _site(job, folder, rehearsal, None)
+    with ExitStack() as stack:
+        rig, locks = _take_bench(stack, job, folder, site, rehearsal)
+        header = header_for(job, rig.connect(), site.cadence(job), site.clock.utc(), rehearsal)
+        alerts = stack.enter_context(closing(open_alerts(job.station, folder.path, simulated=header.simulated)))
+        folder.create()
+        stack.enter_context(folder.claimed())
+        folder.require_unused()
+        _forget_requests(folder)
+        verdicts = tuple(Verdict(dut.name) for dut in job.duts)
+        progress = Progress("running", job.plan.duration, verdicts, header.started_utc, simulator=site.save())
+        JournalWriter.create(folder.journal, header, progress)
+        return _Runner(job, folder, site, rig, locks, alerts).run("started", screen)
+
+
+def resume(
+    job: Job,
+    folder: RunFolder,
+    *,
+    extend_s: float = 0.0,
+    speed: float | None = None,
+    screen: Screen = nullcontext,
+    only_to_stop: bool = False,
+) -> Outcome:
+    """Become the engine of a run that has none."""
+    with ExitStack() as stack:
+        stack.enter_context(folder.claimed())
+        _forget_requests(folder)
+        with Snapshot(folder, live=False) as snapshot:
+            require_whole(snapshot)
+            header, last = snapshot.header, snapshot.progress
+        rehearsal = header.rehearsal and replace(header.rehearsal, speed=speed or header.rehearsal.speed)
+        site = _site(job, folder, rehearsal, last.simulator)
+        rig, locks = _take_bench(stack, job, folder, site, rehearsal)
+        if not only_to_stop:
+            try:
+                require_same_instruments(header, rig.connect(), job)
+            except (BadInput, BenchFailure):
+                if last.state == "running" or last.alarm:  # nobody has seen the bench safe since
+                    rig.make_safe()
+                raise
+        alerts = stack.enter_context(closing(open_alerts(job.station, folder.path, simulated=header.simulated)))
+        reopen_journal(folder)
+        gap = last.gap
+        if gap is None and last.stress_time_s:
+            reason = "the engine ended without a word" if last.state == "running" else last.reason
+            gap = Gap("readings", reason, last.utc, last.stress_time_s)
+        duration_s = (last.stress_time_s if last.state == "finished" else last.duration_s) + extend_s
+        with closing(Recorder(folder)) as recorder:
+            recorder.commit(replace(last, state="running", phase="starting", gap=gap, duration_s=duration_s))
+        runner = _Runner(job, folder, site, rig, locks, alerts)
+        if only_to_stop:
+            return runner.run("reopened to stop it", screen, "stop")
+        return runner.run(f"resumed, and extended by {extend_s / 3600:g} h" if extend_s else "resumed", screen)
+
+
+def _site(job: Job, folder: RunFolder, rehearsal: RehearsalSettings | None, saved: dict[str, Any] | None) -> Site:
+    if rehearsal is None:
+        return RealSite(job.station)
+    from bench.rehearsal import Rehearsal
+
+    return Rehearsal(job, rehearsal, folder, saved)
+
+
+def _take_bench(
+    stack: ExitStack, job: Job, folder: RunFolder, site: Site, rehearsal: RehearsalSettings | None
+) -> tuple[Rig, InstrumentLocks | None]:
+    locks = None
+    if rehearsal is None:
+        locks = InstrumentLocks(job.station)
+        locks.take_all("the run", folder.path)
+        stack.callback(locks.release)
+    return stack.enter_context(closing(Rig(job.station, site))), locks
+
+
+def _forget_requests(folder: RunFolder) -> None:
+    while folder.take_request():
+        pass
+
+
+@contextmanager
+def _signals_noted() -> Iterator[list[str]]:
+    """A signal only leaves a note, so that none can cut short a command or the making safe."""
+    heard: list[str] = []
+    before = {}
+    if threading.current_thread() is threading.main_thread():
+        for name in filter(lambda name: hasattr(signal, name), SIGNALS):
+            number = getattr(signal, name)
+            if name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
+                before[number] = signal.signal(number, lambda number, _: heard.append(signal.Signals(number).name))
+    try:
+        yield heard
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+@contextmanager
+def _kept_awake() -> Iterator[bool]:
+    from wakepy import keep
+
+    logging.getLogger("wakepy").setLevel(logging.CRITICAL)
+    with ExitStack() as stack:
+        awake = False
+        with suppress(Exception), warnings.catch_warnings(action="ignore"):
+            awake = bool(stack.enter_context(keep.running(on_fail="pass")).active)
+        yield awake
+
+
+@dataclass(frozen=True)
+class _Runner:
+    job: Job
+    folder: RunFolder
+    site: Site
+    rig: Rig
+    locks: InstrumentLocks | None  # None in a rehearsal
+    alerts: Alerts
+
+    def run(self, opening: str, screen: Screen, request: str | None = None) -> Outcome:
+        orders: dict[str, Any] = {"folder": str(self.folder.path.resolve())}
+        if self.locks is not None:
+            station = self.job.station.document
+            orders["station"] = {"path": str(station.path.resolve()), "text": station.text}
+        with _signals_noted() as signals:
+            with closing(Recorder(self.folder)) as recorder, screen(self.folder):
+                engine = Engine(self.job, self.rig, self.site, recorder, self.alerts.send)
+                engine.log.event("info", opening)
+                if request:
+                    engine.request(request)
+                heartbeat = Heartbeat(orders)
+                try:
+                    self._drive(engine, recorder, heartbeat, signals)
+                except Ending as raised:
+                    ending = raised
+                except (sqlite3.Error, OSError) as error:
+                    ending = Ending("interrupted", f"the run could not be stored ({error})", needs_operator=True)
+                except BaseException as error:
+                    known = isinstance(error, BadInput | BenchFailure)
+                    reason = str(error) if known else f"an error in ganbench: {error!r}"
+                    ending = Ending("interrupted", reason, needs_operator=True)
+                heartbeat.pulse(90)
+                alarm = engine.end(ending).alarm
+                # If the disk is full, the last commit stands, and the run opens as interrupted.
+                with suppress(sqlite3.Error, OSError):
+                    engine.commit()
+                heartbeat.dismiss()
+                self.rig.close()
+                if self.locks is not None:
+                    self.locks.release()
+            return Outcome(ending, alarm, finish(self.folder))
+
+    def _drive(self, engine: Engine, recorder: Recorder, heartbeat: Heartbeat, signals: list[str]) -> None:
+        heartbeat.pulse(3600)  # the file of a long run takes a while to rebuild
+        if not recorder.follow():
+            engine.log.event("warning", "run.h5 is open in another program, so it will not follow the run")
+        heartbeat.wait_until_guarded()
+        with _kept_awake() if self.locks else nullcontext(True) as awake:
+            if not awake:
+                engine.log.event("info", "this PC cannot be kept awake by software: check its power settings")
+            if self.locks:
+                self.alerts.beat_while(lambda: heartbeat.beating)
+            due, told = 0.0, False
+            for _ in chain([None], engine.steps()):
+                heartbeat.pulse()
+                if signals:
+                    raise Ending(
+                        "interrupted",
+                        SIGNALS[signals[0]],
+                        needs_operator=signals[0] in ("SIGINT", "SIGBREAK"),
+                    )
+                if time.monotonic() < due:
+                    continue
+                if request := self.folder.take_request():
+                    engine.request(request)
+                while not heartbeat.news.empty():
+                    engine.log.event("warning", heartbeat.news.get())
+                if self.alerts.undelivered and not told:
+                    told = True
+                    engine.log.event("info", "an alert could not be delivered; it will be tried again")
+                engine.commit()
+                due = time.monotonic() + COMMIT_S

@@ -1,0 +1,64 @@
+"""Where a run takes place: on this PC with real links, or in a rehearsal."""
+
+import math
+import shutil
+from pathlib import Path
+from typing import Any, Protocol
+
+from bench.plans.job import Job
+from bench.plans.station import Station
+from drivers.catalog import open_link
+from drivers.clock import Clock, RealClock
+from sequences.contract import Cadence
+
+
+def free_bytes_at(path: Path) -> float:
+    place = path.resolve()
+    return shutil.disk_usage(next(folder for folder in (place, *place.parents) if folder.exists())).free
+
+
+class Site(Protocol):
+    @property
+    def clock(self) -> Clock: ...
+
+    def link(self, name: str) -> Any: ...
+
+    def cadence(self, job: Job) -> Cadence: ...
+
+    def longest_block_s(self) -> float:
+        """How far ahead the next read may reach."""
+
+    def free_bytes(self, folder: Path) -> float: ...
+
+    def idle(self) -> None:
+        """Wait a moment for a person."""
+
+    def save(self) -> dict[str, Any] | None:
+        """The state of the bench, if it exists only in this process."""
+
+
+class RealSite:
+    def __init__(self, station: Station) -> None:
+        self._station = station
+        self.clock: Clock = RealClock()
+
+    def link(self, name: str) -> Any:
+        entry, driver = self._station.settings.instruments[name], self._station.drivers[name]
+        return open_link(
+            driver.link, entry.address, baud=entry.baud or driver.baud, parity=entry.parity, unit=entry.unit
+        )
+
+    def cadence(self, job: Job) -> Cadence:
+        return job.sequence.cadence(job.plan.sample_every)
+
+    def longest_block_s(self) -> float:
+        return math.inf
+
+    def free_bytes(self, folder: Path) -> float:
+        return free_bytes_at(folder)
+
+    def idle(self) -> None:
+        self.clock.sleep(0.1)
+
+    def save(self) -> None:
+        return None

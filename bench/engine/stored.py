@@ -1,0 +1,92 @@
+"""A job as its run stores it, and the job that a stored run goes on with."""
+
+import re
+from dataclasses import replace
+from importlib.metadata import version
+from pathlib import Path
+
+from bench.errors import BadInput
+from bench.files.document import Document
+from bench.plans.job import Job, load_job
+from bench.store.layout import streams_for
+from bench.store.records import Header, Measured, RehearsalSettings, SourceFile
+from drivers.abilities import Identity
+from sequences.contract import Cadence
+
+
+def _source(document: Document) -> SourceFile:
+    # An alert's URL is a password, and people leave old ones in comments.
+    text = re.sub(r"#.*", lambda comment: re.sub(r"\w+://\S+", "[URL removed]", comment[0]), document.text)
+    return SourceFile(str(document.path.resolve()), text)
+
+
+def header_for(
+    job: Job,
+    identities: dict[str, Identity],
+    cadence: Cadence,
+    utc: float,
+    rehearsal: RehearsalSettings | None,
+) -> Header:
+    sequence = job.sequence
+    return Header(
+        software=f"ganbench {version('ganbench')}",
+        simulated=bool(rehearsal) or job.station.settings.simulated or any(i.simulated for i in identities.values()),
+        started_utc=utc,
+        sequence=job.kind,
+        part=job.part.name,
+        duts=job.duts,
+        measured=tuple(Measured(q.name, q.label, q.dimension.symbol, q.description) for q in sequence.quantities),
+        streams=streams_for(sequence),
+        leg=sequence.leg,
+        ratings=job.part.ratings.model_dump(exclude_none=True),
+        clocks=sequence.clocks,
+        description=sequence.describe(),
+        files={
+            "plan": _source(job.document),
+            "station": _source(job.station.document),
+            "part": _source(job.part_document),
+        },
+        instruments={name: dict(vars(identity)) for name, identity in identities.items()},
+        cadence=dict(vars(cadence)),
+        rehearsal=rehearsal,
+    )
+
+
+def _documents(header: Header) -> dict[str, Document]:
+    return {name: Document(Path(source.path), source.text) for name, source in header.files.items()}
+
+
+def stored_job(header: Header) -> Job:
+    return load_job(*(_documents(header)[name] for name in ("plan", "station", "part")))
+
+
+def job_to_resume(header: Header, station: Path | None, *, stored_files: bool) -> Job:
+    """The files as they are now, where they still exist: addresses and limits may change, the test may not."""
+    stored = _documents(header)
+    current = {
+        name: Document.read(document.path) if document.path.is_file() and not stored_files else document
+        for name, document in stored.items()
+    }
+    if station is not None:
+        current["station"] = Document.read(station)
+    job = load_job(current["plan"], current["station"], stored["part"])
+    before, now = stored_job(header).meaning(), job.meaning()
+    for key in (key for key in before if before[key] != now[key]):
+        source = current["station" if key in ("wiring", "slots", "instruments") else "plan"]
+        raise BadInput(
+            f"{source.place((key,))}: {key} has changed since the run began, and a run cannot change its test. "
+            "Undo the change, or add --stored-files to go on with the run's own copies. "
+            "To make the run longer, use --extend."
+        )
+    return job
+
+
+def require_same_instruments(header: Header, identities: dict[str, Identity], job: Job) -> None:
+    for name, identity in identities.items():
+        began_with = Identity(**header.instruments[name])
+        if replace(identity, firmware="") != replace(began_with, firmware=""):
+            raise BadInput(
+                f"{job.station.document.place(('instruments', name))}: the run began with {began_with.model} "
+                f'{began_with.serial} as "{name}", but {identity.model} {identity.serial} is there now. '
+                "Put the first one back, or start a new run."
+            )

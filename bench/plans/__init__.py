@@ -1,0 +1,1 @@
+"""Plans and stations: reading, checking, and the templates that start them."""

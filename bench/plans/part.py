@@ -1,0 +1,33 @@
+"""A part's ratings: a shipped record, or the user's own file."""
+
+from pathlib import Path
+
+from bench.errors import suggestion
+from bench.files.document import Document
+from calibration import units
+from sequences import settings as s
+
+SHIPPED = Path(__file__).parent / "parts"
+RATED_IN = {"gate_voltage": units.VOLTAGE, "drain_voltage": units.VOLTAGE, "temperature": units.TEMPERATURE}
+
+
+class Ratings(s.Settings):
+    gate_voltage: s.Volts | None = None
+    drain_voltage: s.Volts | None = None
+    temperature: s.Celsius | None = None
+
+
+class Part(s.Settings):
+    name: str
+    source: str = ""
+    ratings: Ratings
+
+
+def find_part(name: str, plan: Document) -> Document:
+    if name.lower().endswith(".toml"):
+        return Document.read(plan.path.parent / name)
+    shipped = {path.stem: path for path in sorted(SHIPPED.glob("*.toml"))}
+    if name.strip().upper() not in shipped:
+        cure = f'{suggestion(name, shipped)} Or name a file of your own, such as "my-part.toml"'
+        raise plan.error("part", f'there is no record of "{name}". {cure}')
+    return Document.read(shipped[name.strip().upper()])

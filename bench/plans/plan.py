@@ -1,0 +1,75 @@
+"""The plan: what to do this time."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from sequences import settings as s
+
+MOST_DUTS = 256
+LONGEST_S = 200_000 * 3600.0
+SHORTEST_SAMPLE_S = 0.01
+
+
+def _not_too_long(value: float) -> float:
+    if value > LONGEST_S:
+        raise ValueError(f"the limit is {LONGEST_S / 3600:g} h")
+    return value
+
+
+def _not_too_often(value: float) -> float:
+    if value < SHORTEST_SAMPLE_S:
+        raise ValueError(f"it must be at least {SHORTEST_SAMPLE_S * 1000:g} ms")
+    return value
+
+
+def _name(value: str) -> str:
+    if not (0 < len(value.strip()) <= 64 and value.isprintable()):
+        raise ValueError("a name takes 1 to 64 printable characters")
+    return value.strip()
+
+
+Span = Annotated[s.Seconds, AfterValidator(_not_too_long)]
+Name = Annotated[str, AfterValidator(_name)]
+
+
+class FailureSettings(s.Settings):
+    quantity: str
+    # Their unit is the quantity's, so they are read once that is known.
+    above: Any = None
+    below: Any = None
+    shift: s.Ratio | None = None
+    jump: Annotated[float, Field(gt=1, strict=True)] | None = None
+    confirm: Annotated[int, Field(ge=1, le=100, strict=True)] = 3
+
+
+class DutSettings(s.Settings):
+    name: Name
+    lot: Name | None = None
+
+
+class EndingSettings(s.Settings):
+    failed_share: s.Share = 1.0
+    cool_to: s.Celsius | None = None
+    unisolated: Literal["stop", "continue"] = "stop"
+
+
+class Plan(s.Settings):
+    sequence: str
+    station: str = "station.toml"
+    part: str
+    duration: Annotated[Span, s.Positive]
+    settle: Span = 600.0
+    sample_every: Annotated[Span, AfterValidator(_not_too_often)] = 10.0
+    warm_up: Span | None = None
+    stress: dict[str, Any]
+    failure: Annotated[list[FailureSettings], Field(max_length=32)] = Field(default_factory=list)
+    ending: EndingSettings = EndingSettings()
+    duts: Annotated[
+        dict[str, Annotated[DutSettings, BeforeValidator(lambda v: {"name": v} if isinstance(v, str) else v)]],
+        Field(min_length=1, max_length=MOST_DUTS),
+    ]
+
+    @property
+    def warm_up_s(self) -> float:
+        return min(60.0, self.duration / 100) if self.warm_up is None else self.warm_up

@@ -1,0 +1,157 @@
+"""The station: what is on the bench, its limits, and how it is made safe."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from bench.errors import suggestion
+from bench.files.document import Document
+from drivers import abilities
+from drivers.catalog import Driver, driver_names, find_driver
+from sequences import settings as s
+
+MOST_INSTRUMENTS = 64
+ADDRESS_FORMS = {
+    "visa": (r"(ASRL|USB|TCPIP|GPIB)\S*::\S+", "a VISA address, such as ASRL3::INSTR"),
+    "modbus": (
+        r"COM\d+|/\S+|\\\\\.\\COM\d+|socket://\S+:\d+",
+        "a serial port such as COM4, or socket://HOST:PORT",
+    ),
+    "daqmx": (r"grpc://\S+:\d+", "grpc://HOST:PORT; leave it out for a device on this PC"),
+}
+
+
+class LimitSettings(s.Settings):
+    voltage: s.Volts | None = None
+    current: Annotated[s.Amperes, s.Positive] | None = None
+    frequency: s.Hertz | None = None
+    temperature: s.Celsius | None = None
+    lowest_temperature: s.Celsius | None = None
+
+
+class InstrumentSettings(s.Settings):
+    driver: str
+    address: str | None = None
+    serial: str | None = None
+    baud: Annotated[int, Field(gt=0, strict=True)] | None = None
+    parity: Literal["none", "even", "odd"] = "none"
+    unit: Annotated[int, Field(ge=1, le=247, strict=True)] = 1
+    limits: LimitSettings = LimitSettings()
+
+
+class Interlock(s.Settings):
+    name: str
+    line: s.LinePin  # high while it is closed, so that a broken wire reads as open
+
+
+class WatchSettings(s.Settings):
+    grace: Annotated[s.Seconds, s.Positive] = 30.0
+    give_up: Annotated[s.Seconds, s.Positive] = 24 * 3600.0
+    heat_up: Annotated[s.Seconds, s.Positive] = 6 * 3600.0
+    disk_warning: s.Bytes = 500e6
+    disk_reserve: s.Bytes = 100e6
+
+
+class StationSettings(s.Settings):
+    name: str = ""
+    simulated: Annotated[bool, Field(strict=True)] = False
+    alerts: str | None = None
+    safe_order: list[str] = Field(default_factory=list)
+    instruments: Annotated[dict[str, InstrumentSettings], Field(min_length=1, max_length=MOST_INSTRUMENTS)]
+    # The plan's sequence says what these hold.
+    wiring: dict[str, Any] = Field(default_factory=dict)
+    slots: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    interlocks: list[dict[str, Any]] = Field(default_factory=list)
+    watch: WatchSettings = WatchSettings()
+
+
+@dataclass(frozen=True)
+class Station:
+    document: Document
+    settings: StationSettings
+    drivers: dict[str, Driver]
+    interlocks: tuple[Interlock, ...]
+
+    @property
+    def safe_order(self) -> list[str]:
+        """Instruments that the station does not list come last."""
+        return list(dict.fromkeys([*self.settings.safe_order, *self.drivers]))
+
+    @property
+    def alerts_path(self) -> Path | None:
+        return self.document.path.parent / self.settings.alerts if self.settings.alerts else None
+
+    def pin_board(self) -> s.PinBoard:
+        return s.PinBoard(self.drivers, taken={lock.line: f'interlock "{lock.name}"' for lock in self.interlocks})
+
+    def setup(self, name: str) -> abilities.Setup:
+        entry, channels = self.settings.instruments[name], self.drivers[name].channels
+        limits = entry.limits
+        outputs = (*channels.get(abilities.AnalogOutputs, ()), *channels.get(abilities.DigitalLines, ()))
+        # Found without the sequence's models: the safe state must need no knowledge of a run.
+        wired = {pin.channel for pin in self._pins() if pin.instrument == name}
+        return abilities.Setup(
+            name,
+            entry.serial,
+            abilities.Limits(limits.voltage, limits.current, limits.frequency, limits.temperature),
+            tuple(channel for channel in outputs if channel in wired),
+        )
+
+    def location(self, name: str) -> str:
+        """What tells this instrument from every other on the PC, however its address is spelt."""
+        entry = self.settings.instruments[name]
+        address = (entry.address or "").lower()
+        if self.drivers[name].link == "daqmx":
+            return f"{address} ni {int(entry.serial or '0', 16):08x}".strip()
+        address = re.sub(r"^(tcpip|usb|gpib)::", r"\g<1>0::", address.removesuffix("::instr"))
+        address = re.sub(r"^(asrl(com)?|(\\\\\.\\)?com)(\d+)$", r"com\4", address).removeprefix("asrl")
+        return re.sub(r"^tcpip0::(.+)::(\d+)::socket$", r"socket://\1:\2", address).replace("localhost", "127.0.0.1")
+
+    def _pins(self) -> Iterator[s.Pin]:
+        for table in (self.settings.wiring, *self.settings.slots.values()):
+            yield from (s.Pin.read(value) for value in table.values() if isinstance(value, str))
+
+
+def load_station(document: Document) -> Station:
+    settings = document.check(StationSettings, document.data)
+    drivers = {name: _driver(document, name, entry) for name, entry in settings.instruments.items()}
+    for name in settings.safe_order:
+        if name not in drivers:
+            raise document.error("safe_order", f'there is no instrument "{name}". {suggestion(name, drivers)}')
+    board = s.PinBoard(drivers, "interlocks")
+    interlocks = [
+        document.check(Interlock, entry, ("interlocks", n), board) for n, entry in enumerate(settings.interlocks)
+    ]
+    station = Station(document, settings, drivers, tuple(interlocks))
+    places: dict[str, str] = {}
+    for name, driver in drivers.items():
+        other = places.setdefault(station.location(name), name)
+        if other != name:
+            key = "serial" if driver.link == "daqmx" else "address"
+            raise document.error(("instruments", name, key), f'"{other}" has the same {key}. Give each its own')
+    return station
+
+
+def _driver(document: Document, name: str, entry: InstrumentSettings) -> Driver:
+    at = ("instruments", name)
+    if not re.fullmatch(r"[\w-]+", name):
+        raise document.error(at, "an instrument's name takes only letters, digits, _ and -")
+    driver = find_driver(entry.driver.strip().lower())
+    if driver is None:
+        cure = suggestion(entry.driver, driver_names())
+        raise document.error((*at, "driver"), f'there is no driver "{entry.driver}". {cure}')
+    pattern, form = ADDRESS_FORMS[driver.link]
+    if not re.fullmatch(pattern, entry.address or "", re.IGNORECASE) and (entry.address or driver.link != "daqmx"):
+        raise document.error((*at, "address"), f"it must be {form}")
+    if driver.link == "daqmx" and not re.fullmatch(r"(0x)?[0-9a-f]{1,8}", entry.serial or "", re.IGNORECASE):
+        raise document.error((*at, "serial"), 'give the hexadecimal number on the label, such as "01F2A3B4"')
+    if driver.link == "modbus" and entry.serial:
+        raise document.error((*at, "serial"), "this controller cannot tell its serial number. Remove the key")
+    for limit in driver.required_limits:
+        if getattr(entry.limits, limit) is None:
+            raise document.error((*at, "limits", limit), "is missing. Give the most that this bench may be set to")
+    return driver

@@ -1,0 +1,80 @@
+"""A run at a glance: for `status`, and for the screen while it runs."""
+
+import math
+
+from rich.console import Group, RenderableType
+from rich.progress_bar import ProgressBar
+from rich.table import Table
+from rich.text import Text
+
+from bench.reports.console import pairs
+from bench.store.records import Verdict
+from bench.store.snapshot import Snapshot
+from bench.store.status import status_of
+from calibration.units import TIME, dimension_of, show
+
+COLOURS = {"survived": "green", "failed": "red", "removed": "yellow"}
+MOST_ROWS = 16
+
+
+def when(verdict: Verdict) -> str:
+    if verdict.time_end_s is None:
+        return show(verdict.time_s, TIME)
+    return f"{show(verdict.time_s, TIME, 6)} to {show(verdict.time_end_s, TIME, 6)}"
+
+
+def headline(snapshot: Snapshot) -> str:
+    progress = snapshot.progress
+    failed = sum(verdict.status == "failed" for verdict in progress.verdicts)
+    state = progress.phase if snapshot.state == "running" else snapshot.state
+    done = f"{show(progress.stress_time_s, TIME)} of {show(progress.duration_s, TIME)}"
+    conditions = [
+        show(progress.conditions[column.name], dimension_of(column.unit))
+        for column in snapshot.header.stream("conditions").columns
+        if column.name in progress.conditions and snapshot.state == "running"
+    ]
+    return ", ".join([f"{state}: {done}", *conditions, f"{failed} of {len(progress.verdicts)} failed"])
+
+
+def overview(snapshot: Snapshot, extra: list[tuple[str, str]], *, compact: bool = False) -> RenderableType:
+    header, progress, status = snapshot.header, snapshot.progress, status_of(snapshot)
+    title = f"{snapshot.folder.path}: {header.sequence}, {header.part}" + (" (SIMULATED)" if header.simulated else "")
+    lines = [(name.removesuffix("_s").replace("_", " "), show(value, TIME)) for name, value in status["clocks"].items()]
+    lines += [("uncounted stress", f"up to {show(progress.uncounted_s, TIME, 2)}")] * (progress.uncounted_s > 1)
+    lines += [("why", status["reason"])] * bool(status["reason"])
+    lines += [("damage", damage) for damage in snapshot.damage]
+    parts: list[RenderableType] = [Text(title, "bold"), Text(headline(snapshot))]
+    if compact:
+        parts.append(ProgressBar(max(progress.duration_s, 1e-9), progress.stress_time_s, width=60))
+    parts += [_duts(snapshot, compact), pairs(lines + extra)]
+    if status["alarm"]:
+        parts.append(Text(f"ALARM: {status['alarm']}", "bold red"))
+    return Group(*parts)
+
+
+def _duts(snapshot: Snapshot, compact: bool) -> Table:
+    measured, verdicts = snapshot.header.measured[0], snapshot.progress.verdicts
+    latest = snapshot.progress.latest.get(measured.name, [math.nan] * len(verdicts))
+    shown = [
+        "clipped"
+        if math.isinf(value)
+        else show(value, dimension_of(measured.unit), 3)
+        if v.status == "survived"
+        else "-"
+        for v, value in zip(verdicts, latest, strict=True)
+    ]
+    if compact and len(verdicts) > MOST_ROWS:
+        # Side by side, so that 64 parts fit on one screen.
+        cells = [
+            Text(f"{v.dut} {value if v.status == 'survived' else v.status}", COLOURS[v.status])
+            for v, value in zip(verdicts, shown, strict=True)
+        ]
+        table = Table.grid(padding=(0, 2))
+        for start in range(0, len(cells), 6):
+            table.add_row(*cells[start : start + 6])
+        return table
+    table = Table("slot", "part", measured.label, "verdict", "time", "criterion", box=None, pad_edge=False)
+    for dut, verdict, value in zip(snapshot.header.duts, verdicts, shown, strict=True):
+        word = "ok" if verdict.status == "survived" and snapshot.live else verdict.status
+        table.add_row(dut.slot, dut.name, value, Text(word, COLOURS[verdict.status]), when(verdict), verdict.criterion)
+    return table

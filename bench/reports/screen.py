@@ -1,0 +1,91 @@
+"""The terminal during a run. It is a thread that reads the store, so a blocked console delays nothing."""
+
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext, suppress
+
+from rich.console import Console
+from rich.live import Live
+
+from bench.analysis.sources import life_of
+from bench.analysis.study import study
+from bench.reports.overview import headline, overview
+from bench.reports.wording import fit_lines
+from bench.store.folder import RunFolder
+from bench.store.records import Event
+from bench.store.snapshot import Snapshot
+from calibration.units import TIME, show
+
+REFRESH_S = 0.5
+REFIT_S = 60.0
+# Into a log file, a line of progress goes this often at first, then ever more seldom.
+FIRST_LINE_S, LAST_LINE_S = 2.0, 600.0
+STYLES = {"info": "dim", "notice": "", "warning": "yellow", "alarm": "bold red"}
+
+
+def fit_so_far(snapshot: Snapshot) -> list[tuple[str, str]]:
+    source = life_of(snapshot)
+    if not source.data.failures:
+        return []
+    try:
+        return fit_lines(study(source)[0])[1:]
+    except ValueError:
+        return [("fit", "not yet: too few failures")]
+
+
+class _Screen:
+    def __init__(self, folder: RunFolder, console: Console, brief: bool) -> None:
+        self._folder, self._console, self._brief = folder, console, brief
+        with Snapshot(folder, live=True) as snapshot:
+            self._records_seen = snapshot.progress.rows.get("records", 0)
+        self._fit: list[tuple[str, str]] = []
+        self._fit_due = self._line_due = 0.0
+        self._line_every_s = FIRST_LINE_S
+        self.stopping = threading.Event()
+
+    def follow(self) -> None:
+        live = Live(
+            console=self._console,
+            auto_refresh=False,
+            transient=True,
+            redirect_stdout=False,
+            redirect_stderr=False,
+        )
+        with suppress(OSError, SystemExit), live if self._console.is_terminal else nullcontext():
+            while True:
+                last = self.stopping.wait(REFRESH_S)
+                with Snapshot(self._folder, live=True) as snapshot:
+                    self._draw(snapshot, live)
+                if last:
+                    return
+
+    def _draw(self, snapshot: Snapshot, live: Live) -> None:
+        now = time.monotonic()
+        for event in snapshot.records(Event, self._records_seen):
+            if not self._brief or event.level != "info":
+                self._console.print(
+                    f"{show(event.stress_time_s, TIME):>10}  {event.message}", style=STYLES[event.level]
+                )
+            self._fit_due = 0.0 if event.dut else self._fit_due
+        self._records_seen = snapshot.progress.rows.get("records", 0)
+        if self._console.is_terminal:
+            if now >= self._fit_due:
+                self._fit, self._fit_due = fit_so_far(snapshot), now + REFIT_S
+            live.update(overview(snapshot, self._fit, compact=True), refresh=True)
+        elif now >= self._line_due and not self._brief:
+            self._console.print(headline(snapshot) + (" (simulated)" if snapshot.header.simulated else ""))
+            self._line_due = now + self._line_every_s
+            self._line_every_s = min(self._line_every_s * 1.5, LAST_LINE_S)
+
+
+@contextmanager
+def show_run(folder: RunFolder, console: Console, *, brief: bool = False) -> Iterator[None]:
+    screen = _Screen(folder, console, brief)
+    thread = threading.Thread(target=screen.follow, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        screen.stopping.set()
+        thread.join(5)

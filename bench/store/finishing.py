@@ -1,0 +1,90 @@
+"""Turning a run into its finished `run.h5`."""
+
+import zlib
+from collections.abc import Iterable
+from contextlib import closing, suppress
+from dataclasses import replace
+from pathlib import Path
+
+from bench.errors import BenchFailure
+from bench.store.folder import Busy, RunFolder, replace_durably
+from bench.store.journal import Piece, delete_journal
+from bench.store.records import encode
+from bench.store.snapshot import Snapshot
+
+
+def _checksum(pieces: Iterable[Piece]) -> int:
+    crc = 0
+    for piece in pieces:
+        crc = zlib.crc32(piece[3], crc)
+    return crc
+
+
+def _write_checked(snapshot: Snapshot, target: Path) -> Path:
+    """Write all that can be read beside `target`, and read it back."""
+    from bench.store.hdf5_source import Hdf5Source
+    from bench.store.hdf5_writer import Hdf5Writer
+
+    draft, header = target.with_name(target.name + ".new"), snapshot.header
+    streams = ["records", *(stream.name for stream in reversed(header.streams))]
+    rows, checksums = dict.fromkeys(streams, 0), dict.fromkeys(streams, 0)
+    for piece in snapshot.all_pieces():
+        rows[piece[0]] += piece[2]
+        checksums[piece[0]] = zlib.crc32(piece[3], checksums[piece[0]])
+    progress = replace(snapshot.progress, rows=rows)
+    if snapshot.damage:
+        progress = replace(progress, reason=f"recovered from a damaged run: {'; '.join(snapshot.damage)}")
+    with closing(Hdf5Writer.create(draft, header, packed=True)) as writer:
+        # Verdicts go before the bulk, where a cut-off copy still has them.
+        writer.conclude(progress, snapshot.records())
+        writer.append(snapshot.all_pieces())
+    with closing(Hdf5Source(draft)) as copy:
+        same = copy.document("progress") == encode(progress) and all(
+            _checksum(copy.pieces(stream, 0, rows[stream])) == checksums[stream] for stream in streams
+        )
+    if not same:
+        raise OSError(f"{draft} does not read back as it was written")
+    return draft
+
+
+def finish(folder: RunFolder) -> str | None:
+    """Swap the finished file in and delete the journal. Otherwise, say why the journal stays."""
+    try:
+        with Snapshot(folder, live=False) as snapshot:
+            draft = _write_checked(snapshot, folder.hdf5)
+        if snapshot.damage:
+            return f"the run is damaged ({'; '.join(snapshot.damage)})"
+        replace_durably(draft, folder.hdf5)
+        delete_journal(folder.journal)
+    except PermissionError:
+        return "another program has run.h5 or the journal open"
+    except (OSError, RuntimeError) as error:
+        return f"run.h5 could not be written ({error})"
+    finally:
+        with suppress(OSError):
+            folder.hdf5.with_name("run.h5.new").unlink(missing_ok=True)
+    return None
+
+
+def finish_if_due(folder: RunFolder) -> None:
+    """Finish a run that has ended but still has its journal."""
+    if not folder.journal.exists():
+        return
+    with Snapshot(folder) as snapshot:
+        due = snapshot.state in ("finished", "stopped") and not snapshot.live and not snapshot.damage
+    if due:
+        with suppress(Busy, OSError), folder.claimed(timeout_s=0.1):
+            if folder.journal.exists():
+                finish(folder)
+
+
+def recover(source: RunFolder, target: RunFolder) -> list[str]:
+    """Copy what can be read into a new run. Returns what could not."""
+    target.require_unused()
+    with Snapshot(source) as snapshot:
+        target.create()
+        try:
+            replace_durably(_write_checked(snapshot, target.hdf5), target.hdf5)
+        except OSError as error:
+            raise BenchFailure(f"{target.hdf5} could not be written: {error}. Free some disk space.") from None
+        return snapshot.damage

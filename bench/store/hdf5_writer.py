@@ -1,0 +1,124 @@
+"""Writing `run.h5`: the live file that follows the journal, and the finished one."""
+
+import json
+from collections.abc import Iterable, Sequence
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from bench.store.journal import Piece
+from bench.store.records import Calibration, Event, Gap, Header, Progress, Record, Verdict, encode
+
+# The 1.10 format is the oldest with SWMR, and it has checksums on its metadata.
+LIBVER = ("v110", "v110")
+CHUNK_VALUES = 16384
+PACKED = {"compression": "gzip", "compression_opts": 3}
+
+
+def _group(parent: Any, name: str, nx_class: str, **attributes: Any) -> Any:
+    group = parent.create_group(name)
+    group.attrs.update(NX_class=nx_class, **attributes)
+    return group
+
+
+def _texts(group: Any, name: str, texts: Sequence[str | None]) -> None:
+    # Fixed-length strings in a compressed chunk: unlike variable ones, they have a checksum.
+    encoded = [(text or "").encode("utf-8") for text in texts]
+    dtype = h5py.string_dtype("utf-8", max(map(len, encoded), default=0) or 1)
+    group.create_dataset(name, data=np.array(encoded, dtype=dtype), maxshape=(None,), **PACKED)
+
+
+def _table(entry: Any, name: str, kind: type[Record], records: Sequence[Record]) -> None:
+    group = _group(entry, name, "NXcollection")
+    for field in fields(kind):
+        values = [getattr(record, field.name) for record in records if isinstance(record, kind)]
+        if field.name.endswith(("_s", "utc", "_v")):
+            unit = "V" if field.name.endswith("_v") else "s"
+            group.create_dataset(field.name, data=np.array(values, dtype=float)).attrs["units"] = unit
+        else:
+            _texts(group, field.name, values)
+
+
+class Hdf5Writer:
+    def __init__(self, file: Any, header: Header) -> None:
+        self._file = file
+        self._dtypes = {stream.name: stream.dtype(len(header.duts)) for stream in header.streams}
+        self._datasets = {
+            stream.name: {column.name: file["entry"][stream.name][column.name] for column in stream.columns}
+            for stream in header.streams
+        }
+        self._records = file["entry/ganbench/records"]
+
+    @classmethod
+    def create(cls, path: Path, header: Header, *, packed: bool) -> "Hdf5Writer":
+        file = h5py.File(path, "w", libver=LIBVER, locking=False)
+        file.attrs.update(NX_class="NXroot", default="entry", creator=header.software)
+        file.attrs.update(format_version=header.format_version, simulated=header.simulated)
+        entry = _group(file, "entry", "NXentry", default="readings")
+        mark = " (simulated)" if header.simulated else ""
+        _texts(entry, "title", [f"{header.sequence}, {header.part}{mark}"])
+        own = _group(entry, "ganbench", "NXcollection")
+        _texts(own, "header", [encode(header).decode()])
+        options = PACKED if packed else {}
+        own.create_dataset("records", (0,), "u1", maxshape=(None,), chunks=(4096,), **options).attrs["units"] = "1"
+        setup = _group(entry, "setup", "NXcollection")
+        for name, source in header.files.items():
+            _texts(setup, name, [source.text])
+        for name in ("instruments", "cadence"):
+            _texts(setup, name, [json.dumps(getattr(header, name), indent=1)])
+        _texts(setup, "software", [header.software])
+        for name in ("name", "slot", "lot"):
+            _texts(setup, f"dut_{name}", [getattr(dut, name) for dut in header.duts])
+        for stream in header.streams:
+            wide = next(column.per_dut for column in stream.columns if column.name == stream.signal)
+            group = _group(entry, stream.name, "NXdata", signal=stream.signal)
+            group.attrs.update({"axes": [stream.axis, "."] if wide else [stream.axis], f"{stream.axis}_indices": 0})
+            if wide:
+                group["dut"] = setup["dut_name"]
+            for column in stream.columns:
+                width = (len(header.duts),) if column.per_dut else ()
+                chunk = (max(CHUNK_VALUES // max(len(header.duts), 4), 256), *width)
+                dataset = group.create_dataset(
+                    column.name, (0, *width), column.type, maxshape=(None, *width), chunks=chunk, **options
+                )
+                dataset.attrs.update(units=column.unit, description=column.description)
+        return cls(file, header)
+
+    @classmethod
+    def follow(cls, path: Path, header: Header) -> "Hdf5Writer":
+        """Reopen a file for appending while others read it. Their locks are ignored, so none can block us."""
+        writer = cls(h5py.File(path, "r+", libver=LIBVER, locking=False), header)
+        writer._file.swmr_mode = True
+        return writer
+
+    def append(self, pieces: Iterable[Piece]) -> None:
+        for stream, _, _, body in pieces:
+            if stream == "records":
+                self._extend(self._records, np.frombuffer(body + b"\n", "u1"))
+                continue
+            rows = np.frombuffer(body, self._dtypes[stream])
+            # The first column goes last, so a live reader can take its length for that of all.
+            for name, dataset in reversed(self._datasets[stream].items()):
+                self._extend(dataset, rows[name])
+
+    def conclude(self, progress: Progress, records: Sequence[Record]) -> None:
+        entry = self._file["entry"]
+        self._file.attrs.update(state=progress.state, stress_time_s=progress.stress_time_s)
+        _texts(entry["ganbench"], "progress", [encode(progress).decode()])
+        _table(entry, "verdicts", Verdict, progress.verdicts)
+        _table(entry, "events", Event, records)
+        _table(entry, "gaps", Gap, [*records, *filter(None, [progress.gap])])
+        _table(entry, "calibrations", Calibration, records)
+
+    def close(self) -> None:
+        self._file.close()
+
+    def _extend(self, dataset: Any, values: Any) -> None:
+        start = dataset.shape[0]
+        dataset.resize(start + len(values), axis=0)
+        dataset[start:] = values
+        if self._file.swmr_mode:
+            dataset.flush()

@@ -1,0 +1,136 @@
+"""The SQLite journal: the truth while a run is open."""
+
+import sqlite3
+import zlib
+from collections.abc import Iterable, Iterator
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import Any
+
+from bench.store.folder import replace_durably
+from bench.store.records import Header, Progress, encode
+
+SCHEMA = """
+CREATE TABLE documents (name TEXT PRIMARY KEY, body BLOB NOT NULL, crc INTEGER NOT NULL);
+CREATE TABLE pieces (
+    stream TEXT, first_row INTEGER, rows INTEGER NOT NULL, body BLOB NOT NULL, crc INTEGER NOT NULL,
+    PRIMARY KEY (stream, first_row)
+);
+"""
+BATCH = 64
+# After this many failed probes in a row, the rest of a damaged stream is given up.
+MOST_PROBES = 4000
+
+# stream, first row, rows, body. The stream "records" has one JSON record a row.
+Piece = tuple[str, int, int, bytes]
+
+
+def _sidecars(path: Path) -> list[Path]:
+    return [path.with_name(path.name + ending) for ending in ("-wal", "-shm", "-journal")]
+
+
+def delete_journal(path: Path) -> None:
+    for each in (path, *_sidecars(path)):
+        each.unlink(missing_ok=True)
+
+
+class JournalWriter:
+    def __init__(self, path: Path) -> None:
+        self._db = sqlite3.connect(path, timeout=10)
+        # FULL, because with less a power cut could undo commits that `status` has counted.
+        self._db.execute("PRAGMA synchronous = FULL")
+        self._db.execute("PRAGMA journal_size_limit = 16000000")
+
+    @classmethod
+    def create(cls, path: Path, header: Header, progress: Progress, pieces: Iterable[Piece] = ()) -> None:
+        """The journal appears whole or not at all."""
+        draft = path.with_name(path.name + ".new")
+        delete_journal(draft)
+        with closing(cls(draft)) as writer:
+            writer._db.executescript(SCHEMA)
+            writer._put("header", encode(header))
+            writer._put("progress", encode(progress))  # early in the file, where truncation spares it
+            writer.commit(pieces, progress)
+            writer._db.execute("PRAGMA journal_mode = WAL")
+        delete_journal(path)
+        replace_durably(draft, path)
+
+    def commit(self, pieces: Iterable[Piece], progress: Progress) -> None:
+        with self._db:
+            self._db.executemany(
+                "INSERT INTO pieces VALUES (?, ?, ?, ?, ?)",
+                ((*piece, zlib.crc32(piece[3])) for piece in pieces),
+            )
+            self._put("progress", encode(progress))
+
+    def close(self) -> None:
+        self._db.close()
+
+    def _put(self, name: str, body: bytes) -> None:
+        self._db.execute(
+            "INSERT INTO documents VALUES (?, ?, ?) ON CONFLICT DO UPDATE SET body = excluded.body, crc = excluded.crc",
+            (name, body, zlib.crc32(body)),
+        )
+
+
+class JournalSource:
+    """Reads in short statements, so that it never holds the writer back. What is damaged is left out."""
+
+    def __init__(self, path: Path) -> None:
+        self._db: sqlite3.Connection | None = None
+        # SQLite takes a UNC path as file:////server/share; as_uri() would make the server an authority.
+        uri = path.resolve().as_uri()
+        uri = uri if uri.startswith("file:///") else uri.replace("file://", "file:////", 1)
+        for mode in ("mode=ro", "immutable=1"):  # the second, for a copy on read-only media
+            with suppress(sqlite3.Error):
+                self._db = sqlite3.connect(f"{uri}?{mode}", uri=True, timeout=10)
+                # Without this, a file shorter than its header says is refused whole.
+                self._db.execute("PRAGMA writable_schema = ON")
+                self._db.execute("SELECT count(*) FROM sqlite_master").fetchone()
+                return
+            self.close()
+            if not path.exists():
+                return
+
+    def document(self, name: str) -> bytes | None:
+        found = self._select("SELECT body, crc FROM documents WHERE name = ?", name)
+        return bytes(found[0][0]) if found and _intact(*found[0]) else None
+
+    def pieces(self, stream: str, start: int, stop: int) -> Iterator[Piece]:
+        """The readable pieces that begin in rows `start` to `stop`."""
+        query = "SELECT first_row, rows, body, crc FROM pieces WHERE stream = ? AND first_row >= ? ORDER BY 1 LIMIT ?"
+        batch, failures = BATCH, 0
+        while start < stop and failures < MOST_PROBES and self._db is not None:
+            found = self._select(query, stream, start, batch)
+            if found is None:
+                if batch == 1:
+                    failures += 1
+                    start += 1 + failures // 20
+                batch = 1
+                continue
+            if not found:
+                return
+            batch, failures, before = min(batch * 2, BATCH), 0, start
+            for first, rows, body, crc in found:
+                if isinstance(first, int) and isinstance(rows, int) and start <= first < stop:
+                    start = first + 1
+                    if _intact(body, crc):
+                        yield stream, first, rows, body
+                        start = first + max(rows, 1)
+            if start == before:
+                return
+
+    def close(self) -> None:
+        if self._db is not None:
+            self._db.close()
+            self._db = None
+
+    def _select(self, query: str, *values: object) -> list[Any] | None:
+        try:
+            return None if self._db is None else self._db.execute(query, values).fetchall()
+        except (sqlite3.Error, UnicodeDecodeError, MemoryError):
+            return None
+
+
+def _intact(body: object, crc: object) -> bool:
+    return isinstance(body, bytes) and zlib.crc32(body) == crc

@@ -1,0 +1,217 @@
+"""What a run holds besides its rows. Each is stored as JSON."""
+
+import json
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Literal
+
+if TYPE_CHECKING:
+    import numpy as np
+
+FORMAT_VERSION = 1
+
+State = Literal["running", "paused", "interrupted", "stopped", "finished"]
+Status = Literal["survived", "failed", "removed"]
+Level = Literal["info", "notice", "warning", "alarm"]  # all but info are sent as alerts
+
+
+def encode(value: Any) -> bytes:
+    return json.dumps(value, default=vars, separators=(",", ":")).encode("ascii")
+
+
+@dataclass(frozen=True)
+class Dut:
+    name: str
+    slot: str
+    lot: str | None = None
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    type: str
+    unit: str
+    description: str
+    per_dut: bool = False
+
+
+@dataclass(frozen=True)
+class Stream:
+    """A table that only grows."""
+
+    name: str
+    signal: str
+    axis: str
+    columns: tuple[Column, ...]
+
+    def dtype(self, duts: int) -> "np.dtype[np.void]":
+        import numpy as np
+
+        return np.dtype([(c.name, c.type, (duts,) if c.per_dut else ()) for c in self.columns])
+
+
+@dataclass(frozen=True)
+class Measured:
+    """A quantity that is read on each part."""
+
+    name: str
+    label: str
+    unit: str
+    description: str
+
+
+@dataclass(frozen=True)
+class SourceFile:
+    path: str
+    text: str
+
+
+@dataclass(frozen=True)
+class RehearsalSettings:
+    seed: int
+    speed: float | None = None
+    faults: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Header:
+    """What is known when a run starts. It never changes."""
+
+    software: str
+    simulated: bool
+    started_utc: float
+    sequence: str
+    part: str
+    duts: tuple[Dut, ...]
+    measured: tuple[Measured, ...]
+    streams: tuple[Stream, ...]
+    leg: dict[str, float]
+    ratings: dict[str, float]
+    clocks: dict[str, float]
+    description: list[str]
+    files: dict[str, SourceFile]  # plan, station and part
+    instruments: dict[str, dict[str, Any]]
+    cadence: dict[str, Any]
+    rehearsal: RehearsalSettings | None = None
+    format_version: int = FORMAT_VERSION
+
+    def stream(self, name: str) -> Stream:
+        return next(stream for stream in self.streams if stream.name == name)
+
+    @classmethod
+    def decode(cls, body: bytes) -> "Header":
+        data = json.loads(body)
+        if data["format_version"] > FORMAT_VERSION:
+            raise NewerFormat(data["format_version"])
+        data["duts"] = tuple(Dut(**dut) for dut in data["duts"])
+        data["measured"] = tuple(Measured(**measured) for measured in data["measured"])
+        data["files"] = {name: SourceFile(**file) for name, file in data["files"].items()}
+        data["streams"] = tuple(
+            Stream(**stream | {"columns": tuple(Column(**column) for column in stream["columns"])})
+            for stream in data["streams"]
+        )
+        if rehearsal := data["rehearsal"]:
+            data["rehearsal"] = RehearsalSettings(**rehearsal | {"faults": tuple(rehearsal["faults"])})
+        return cls(**data)
+
+
+class NewerFormat(Exception):
+    """The run was written by a later release."""
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """`time_s` is the failure time, or when the part was last seen good. `time_end_s` closes an interval."""
+
+    dut: str
+    status: Status = "survived"
+    time_s: float = 0.0
+    time_end_s: float | None = None
+    criterion: str | None = None
+
+
+@dataclass(frozen=True)
+class Event:
+    utc: float
+    stress_time_s: float
+    level: Level
+    message: str
+    dut: str | None = None
+
+
+@dataclass(frozen=True)
+class Gap:
+    """A time for which `what` (the readings, or an instrument's conditions) is unknown."""
+
+    what: str
+    reason: str
+    start_utc: float
+    start_stress_time_s: float
+    end_utc: float | None = None
+    end_stress_time_s: float | None = None
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """The zero of each part's chain, in force from this time on."""
+
+    utc: float
+    stress_time_s: float
+    zero_v: list[float]
+
+
+Record = Event | Gap | Calibration | Verdict
+RECORD_KINDS: dict[str, type[Record]] = {
+    "event": Event,
+    "gap": Gap,
+    "calibration": Calibration,
+    "verdict": Verdict,
+}
+
+
+def encode_record(record: Record) -> bytes:
+    return encode({"record": type(record).__name__.lower(), **vars(record)})
+
+
+def decode_record(body: bytes) -> Record:
+    data = json.loads(body)
+    return RECORD_KINDS[data.pop("record")](**data)
+
+
+@dataclass(frozen=True)
+class Exposure:
+    """The stress may be on, and none of it has been counted since this moment."""
+
+    since_s: float  # on the monotonic clock
+    since_utc: float
+    cutoffs: list[str]
+
+
+@dataclass(frozen=True)
+class Progress:
+    """Where the run stands. It is replaced in the same transaction that stores the rows it counts."""
+
+    state: State
+    duration_s: float
+    verdicts: tuple[Verdict, ...]
+    utc: float
+    phase: str = "starting"
+    reason: str = ""
+    alarm: str | None = None  # set while some output is not known to be off
+    needs_operator: bool = False  # a person, or a hazard, halted it: no unattended resume
+    stress_time_s: float = 0.0
+    uncounted_s: float = 0.0  # when the stress may have been on without being confirmed
+    exposure: Exposure | None = None
+    gap: Gap | None = None  # in the readings, still open
+    rows: dict[str, int] = field(default_factory=dict)  # in each stream, and of "records"
+    conditions: dict[str, float] = field(default_factory=dict)
+    latest: dict[str, list[float]] = field(default_factory=dict)
+    detection: dict[str, Any] | None = field(default_factory=dict)  # None if it was lost to damage
+    simulator: dict[str, Any] | None = None
+
+    @classmethod
+    def decode(cls, body: bytes) -> "Progress":
+        data = json.loads(body)
+        data["verdicts"] = tuple(Verdict(**verdict) for verdict in data["verdicts"])
+        data["exposure"] = data["exposure"] and Exposure(**data["exposure"])
+        data["gap"] = data["gap"] and Gap(**data["gap"])
+        return cls(**data)

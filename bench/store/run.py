@@ -1,0 +1,122 @@
+"""Reading a run from Python."""
+
+import os
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bench.errors import BadInput, suggestion
+from bench.store.folder import RunFolder
+from bench.store.records import Calibration, Event, Gap, Record, Verdict
+from bench.store.snapshot import Snapshot
+from bench.store.status import status_of
+
+
+def open_run(path: str | os.PathLike[str]) -> "Run":
+    """Open a run's folder, while it is running or after. Raises `BadInput` if it holds no readable run."""
+    return Run(path)
+
+
+def _dated(frame: pd.DataFrame) -> pd.DataFrame:
+    for column in frame.columns:
+        if column.endswith("utc"):
+            frame[column] = pd.to_datetime(frame[column].astype(float), unit="s", utc=True)
+    return frame
+
+
+def _frame(kind: type[Record], records: list[Any]) -> pd.DataFrame:
+    return _dated(pd.DataFrame([vars(record) for record in records], columns=[f.name for f in fields(kind)]))
+
+
+class Run:
+    """Each call reads what is safely stored at that moment, and keeps no file open.
+
+    From a damaged run it returns what can be read, with a warning that says what cannot.
+    """
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self._folder = RunFolder.existing(Path(path))
+        with Snapshot(self._folder) as snapshot:
+            self._header = snapshot.header
+        self.simulated: bool = self._header.simulated
+
+    def status(self) -> dict[str, Any]:
+        """What `ganbench status --json` prints."""
+        with self._reading() as snapshot:
+            return status_of(snapshot)
+
+    def readings(self, column: str | None = None) -> pd.DataFrame:
+        """A column for each part, indexed by stress time in seconds.
+
+        `column` defaults to the main quantity, such as "igss"; "igss_raw" and "igss_flag" go with it.
+        """
+        stream = self._header.stream("readings")
+        choices = {c.name: c for c in stream.columns if c.per_dut}
+        column = column or stream.signal
+        if column not in choices:
+            raise BadInput(f'The run has no readings of "{column}". {suggestion(column, choices)}')
+        rows = self._rows("readings", ["stress_time", column])
+        index = pd.Index(rows["stress_time"], name="stress_time_s")
+        frame = pd.DataFrame(rows[column], index=index, columns=[dut.name for dut in self._header.duts])
+        frame.attrs.update(units=choices[column].unit, simulated=self.simulated)
+        return frame
+
+    def times(self) -> pd.DataFrame:
+        """The clocks of each row of `readings`: stress time, UTC, and others such as gate on-time."""
+        return self._plain("readings")
+
+    def conditions(self) -> pd.DataFrame:
+        return self._plain("conditions")
+
+    def capture(self, dut: str) -> pd.DataFrame:
+        """The raw samples around a part's failure. Empty if it has none."""
+        names = [each.name for each in self._header.duts]
+        if dut not in names:
+            raise BadInput(f'The run has no part "{dut}". {suggestion(dut, names)}')
+        frame = self._plain("captures")
+        return frame[frame["dut"] == names.index(dut)].drop(columns="dut").reset_index(drop=True)
+
+    def verdicts(self) -> pd.DataFrame:
+        with self._reading() as snapshot:
+            frame = _frame(Verdict, list(snapshot.progress.verdicts)).astype({"time_end_s": float})
+        return frame.assign(slot=[d.slot for d in self._header.duts], lot=[d.lot for d in self._header.duts])
+
+    def events(self) -> pd.DataFrame:
+        with self._reading() as snapshot:
+            return _frame(Event, snapshot.records(Event))
+
+    def gaps(self) -> pd.DataFrame:
+        with self._reading() as snapshot:
+            return _frame(Gap, [*snapshot.records(Gap), *filter(None, [snapshot.progress.gap])])
+
+    def calibrations(self) -> pd.DataFrame:
+        with self._reading() as snapshot:
+            return _frame(Calibration, snapshot.records(Calibration))
+
+    @contextmanager
+    def _reading(self) -> Iterator[Snapshot]:
+        with Snapshot(self._folder) as snapshot:
+            yield snapshot
+        if snapshot.damage:
+            warnings.warn(f"{self._folder.path} is damaged: {'; '.join(snapshot.damage)}", stacklevel=4)
+
+    def _rows(self, stream: str, columns: list[str]) -> dict[str, Any]:
+        empty = np.empty(0, self._header.stream(stream).dtype(len(self._header.duts)))
+        with self._reading() as snapshot:
+            parts = [[array[name].copy() for name in columns] for array in snapshot.arrays(stream)]
+        return {name: np.concatenate([empty[name], *(part[k] for part in parts)]) for k, name in enumerate(columns)}
+
+    def _plain(self, stream: str) -> pd.DataFrame:
+        columns = [column for column in self._header.stream(stream).columns if not column.per_dut]
+        rows = self._rows(stream, [column.name for column in columns])
+        endings = {"s": "_s", "V": "_v", "A": "_a", "°C": "_c"}
+        names = {c.name: c.name + ("" if c.name == "utc" else endings.get(c.unit, "")) for c in columns}
+        frame = _dated(pd.DataFrame({names[name]: values for name, values in rows.items()}))
+        frame.attrs["simulated"] = self.simulated
+        return frame

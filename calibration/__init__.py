@@ -1,0 +1,1 @@
+"""Units, and the signal chains that turn volts at a pin into a quantity."""

@@ -1,0 +1,1 @@
+"""Links, the clock, what instruments can do, and one module for each instrument."""

@@ -1,0 +1,135 @@
+"""B&K Precision 4055B function generator, driving a high-impedance input."""
+
+import math
+from functools import partial
+
+from drivers.abilities import Identity, Setup, Waveform
+from drivers.clock import Clock
+from drivers.guards import require_identity, require_range
+from drivers.link import Hazard, OutOfBand, Refused, Wire, WrongInstrument
+from drivers.scpi import ScpiLink, decimal, number
+
+VOLTAGE_SPAN_V = (0.002, 10.0)
+FREQUENCY_SPAN_HZ = (1e-6, 10e6)
+SHORTEST_PULSE_S = 32.6e-9
+# A longer command, LF included, hangs the unit on USB until it is power-cycled.
+LONGEST_COMMAND = 52
+
+Settings = dict[str, str | float]
+
+
+def _wanted(waveform: Waveform) -> Settings:
+    # With LOAD,50 a high-impedance gate would get twice the voltage; INVT would flip its sign.
+    output: Settings = {"LOAD": "HZ", "PLRT": "NOR", "STATE": "OFF"}
+    if waveform.frequency_hz is None:
+        return output | {"WVTP": "DC", "OFST": waveform.high_v}
+    return output | {
+        "WVTP": "PULSE",
+        "FRQ": waveform.frequency_hz,
+        "HLEV": waveform.high_v,
+        "LLEV": 0.0,
+        "DUTY": waveform.duty * 100,
+    }
+
+
+def _parse(header: str, reply: str) -> Settings:
+    """Read KEY,value pairs by name. The first item of OUTP has no key, and CARR no value."""
+    if not reply.startswith(f"{header} ") or not reply.isascii():
+        raise ValueError(reply)
+    items = reply.removeprefix(f"{header} ").split(",CARR")[0].split(",")
+    if header.endswith("OUTP"):
+        if items[0] not in ("ON", "OFF"):
+            raise ValueError(reply)
+        items.insert(0, "OUTP")
+    settings: Settings = dict(zip(items[::2], items[1::2], strict=True))
+    for key in settings.keys() & {"FRQ", "OFST", "HLEV", "LLEV", "DUTY"}:
+        settings[key] = number(str(settings[key]).rstrip("HZV"))
+    return settings
+
+
+def _differences(wanted: Settings, found: Settings) -> str:
+    def same(a: str | float, b: str | float | None) -> bool:
+        if isinstance(a, str) or not isinstance(b, float):
+            return a == b
+        return math.isclose(a, b, rel_tol=2e-5, abs_tol=1e-9)  # replies have six digits
+
+    return "; ".join(
+        f"{key} is {found[key]}, not {value}" if key in found else f"{key} is not set"
+        for key, value in wanted.items()
+        if not same(value, found.get(key))
+    )
+
+
+class Bk4055b:
+    def __init__(self, wire: Wire, setup: Setup, clock: Clock) -> None:
+        self._link = ScpiLink(wire, clock, timeout_s=5.0, longest=LONGEST_COMMAND)
+        self._setup = setup
+        self._set: dict[str, Settings] = {}
+
+    def connect(self) -> Identity:
+        try:
+            return require_identity(self._link.identify(), "4055B", self._setup)
+        except WrongInstrument:
+            self._link.forget_identity()
+            raise
+
+    def configure(self, channel: str, waveform: Waveform) -> None:
+        limits = self._setup.limits
+        require_range("voltage", waveform.high_v, "V", VOLTAGE_SPAN_V, limits.voltage_v)
+        high = decimal(waveform.high_v)
+        wave = ["WVTP,DC", f"OFST,{high}"]
+        if (frequency := waveform.frequency_hz) is not None:
+            require_range("frequency", frequency, "Hz", FREQUENCY_SPAN_HZ, limits.frequency_hz)
+            widths = (SHORTEST_PULSE_S, 1 / frequency - SHORTEST_PULSE_S)
+            require_range("pulse width", waveform.duty / frequency, "s", widths)
+            # Each level is clamped by the other, so the high one goes out before and after the low one.
+            # A change of frequency keeps the width, so the duty comes last.
+            wave = ["WVTP,PULSE", f"FRQ,{decimal(frequency)}", f"HLEV,{high}", "LLEV,0", f"HLEV,{high}"]
+            wave.append(f"DUTY,{decimal(waveform.duty * 100)}")
+        with self._link.exclusive():
+            self._set.pop(channel, None)
+            self.switch(channel, on=False)
+            for command in ("OUTP LOAD,HZ", "OUTP PLRT,NOR", "BTWV STATE,OFF", *(f"BSWV {w}" for w in wave)):
+                self._link.write(f"C{channel}:{command}")
+            # The unit clamps in silence: only reading back shows it.
+            if wrong := _differences(_wanted(waveform), self._read(channel, "OUTP", "BSWV", "BTWV")):
+                raise Refused(f"channel {channel} did not take its settings: {wrong}")
+            self._set[channel] = _wanted(waveform)
+
+    def switch(self, channel: str, on: bool) -> None:
+        word = "ON" if on else "OFF"
+        with self._link.exclusive():
+            if on:
+                if channel not in self._set:
+                    raise Refused(f"channel {channel} has no waveform yet")
+                # After a power cycle the unit would put out its default 4 Vpp sine.
+                self._require(channel, "OFF")
+            self._link.write(f"C{channel}:OUTP {word}")
+            if self._read(channel, "OUTP")["OUTP"] != word:
+                raise (OutOfBand if on else Hazard)(f"channel {channel} did not switch {word.lower()}")
+
+    def verify(self, channel: str) -> None:
+        self._require(channel, "ON")
+
+    def make_safe(self) -> None:
+        with self._link.exclusive():
+            for channel in "12":
+                self._link.write(f"C{channel}:OUTP OFF")
+            for channel in "12":
+                if self._read(channel, "OUTP")["OUTP"] != "OFF":
+                    raise Hazard(f"channel {channel} is still on after being switched off")
+
+    def close(self) -> None:
+        self._link.close()
+
+    def _require(self, channel: str, output: str) -> None:
+        found = self._read(channel, "OUTP", "BSWV", "BTWV")
+        if wrong := _differences({"OUTP": output} | self._set[channel], found):
+            raise OutOfBand(f"channel {channel} has changed: {wrong}")
+
+    def _read(self, channel: str, *subjects: str) -> Settings:
+        found: Settings = {}
+        for subject in subjects:
+            header = f"C{channel}:{subject}"
+            found |= self._link.query(f"{header}?", partial(_parse, header))
+        return found

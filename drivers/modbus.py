@@ -1,0 +1,77 @@
+"""`Registers` over Modbus RTU, on minimalmodbus and pyserial."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import minimalmodbus
+import serial
+
+from drivers.link import LinkError, Refused
+
+TIMEOUT_S = 0.5
+MOST_DRAINS = 6
+
+
+class ModbusLink:
+    """`address` is a serial port, or `socket://host:port` for a serial server."""
+
+    def __init__(self, address: str, baud: int, parity: str, unit: int) -> None:
+        self._address = address
+        self._baud = baud
+        self._parity = parity[0].upper()
+        self._unit = unit
+        self._lock = threading.Lock()
+        self._client: Any = None
+        self._answer_may_be_late = False
+
+    def read_words(self, address: int, count: int) -> list[int]:
+        with self._exchange() as client:
+            return list(client.read_registers(address, count))
+
+    def write_word(self, address: int, value: int) -> None:
+        with self._exchange() as client:
+            client.write_register(address, value, functioncode=6)
+
+    def read_bit(self, address: int) -> bool:
+        with self._exchange() as client:
+            return bool(client.read_bit(address, functioncode=2))
+
+    def write_bit(self, address: int, value: bool) -> None:
+        with self._exchange() as client:
+            client.write_bit(address, int(value), functioncode=5)
+
+    def close(self) -> None:
+        client, self._client = self._client, None
+        if client is not None:
+            with suppress(Exception):
+                client.serial.close()
+
+    @contextmanager
+    def _exchange(self) -> Iterator[Any]:
+        if not self._lock.acquire(timeout=TIMEOUT_S * (MOST_DRAINS + 4)):
+            raise LinkError("the link is still busy with a request that got no answer")
+        try:
+            if self._client is None:
+                self._open()
+            yield self._client
+        except minimalmodbus.IllegalRequestError as error:
+            raise Refused(f"{self._address} rejected a request: {error}") from error
+        except Exception as error:
+            self.close()
+            self._answer_may_be_late = True
+            raise LinkError(f"{self._address}: {error}") from error
+        finally:
+            self._lock.release()
+
+    def _open(self) -> None:
+        port = serial.serial_for_url(
+            self._address, baudrate=self._baud, parity=self._parity, timeout=TIMEOUT_S, write_timeout=2.0
+        )
+        self._client = minimalmodbus.Instrument(port, self._unit)
+        if self._answer_may_be_late:
+            # A late answer has a good CRC and would be taken for the next request's.
+            if all(port.read(256) for _ in range(MOST_DRAINS)):
+                raise OSError("the line never falls quiet")
+            self._answer_may_be_late = False

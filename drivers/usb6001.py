@@ -1,0 +1,147 @@
+"""NI USB-6001: eight single-ended inputs, two analog outputs and thirteen digital lines."""
+
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+
+import numpy as np
+from numpy.typing import NDArray
+
+from drivers.abilities import Converter, Identity, Setup
+from drivers.clock import Clock
+from drivers.guards import require_range
+from drivers.link import DaqPort, Hazard, InstrumentError, LinkError, OutOfBand, Overrun, WrongInstrument
+
+# Not confirmed against NI's specification sheet; change them here.
+CONVERTER = Converter(full_scale_v=10.0, step_v=1.3e-3, noise_v=0.7e-3, total_rate_hz=20e3, clock_error=100e-6)
+OUTPUT_SPAN_V = (-10.0, 10.0)
+
+INPUTS = tuple(f"ai{n}" for n in range(8))
+OUTPUTS = ("ao0", "ao1")
+LINES = tuple(f"port{port}/line{n}" for port, count in enumerate((8, 4, 1)) for n in range(count))
+
+READ_MARGIN_S = 1.0
+BUSY_S = 5.0
+
+
+class Usb6001:
+    def __init__(self, port: DaqPort, setup: Setup, clock: Clock) -> None:
+        self._port = port
+        self._setup = setup
+        self._lock = threading.RLock()
+        self._identity: Identity | None = None
+        self._rate_hz: float | None = None
+        self._lines: dict[str, bool] = {}
+        self._levels: dict[str, float] = {}
+        self._reopened = False
+        self._next_line = 0
+
+    def connect(self) -> Identity:
+        with self._device():
+            assert self._identity is not None
+            return self._identity
+
+    def start(self, channels: Sequence[str], rate_hz: float, buffer: int) -> float:
+        require_range("sample rate", rate_hz, "S/s", (0, CONVERTER.total_rate_hz / len(channels)))
+        with self._device() as port:
+            self.stop()
+            self._rate_hz = port.start_input(channels, rate_hz, buffer)
+            return self._rate_hz
+
+    def read(self, count: int) -> NDArray[np.float64]:
+        with self._device() as port:
+            if self._rate_hz is None:
+                raise Overrun("the input task has ended")
+            return port.read_input(count, count / self._rate_hz + READ_MARGIN_S)
+
+    def backlog(self) -> int:
+        with self._device() as port:
+            if self._rate_hz is None:
+                raise Overrun("the input task has ended")
+            return port.backlog()
+
+    def stop(self) -> None:
+        if self._rate_hz is not None:
+            with self._device() as port:
+                self._rate_hz = None
+                port.stop_input()
+
+    def set_voltage(self, channel: str, voltage_v: float) -> None:
+        """The device cannot read its analog outputs back: an accepted write is all the proof there is."""
+        require_range("voltage", voltage_v, "V", OUTPUT_SPAN_V, self._setup.limits.voltage_v)
+        with self._device() as port:
+            self._levels[channel] = voltage_v
+            port.write_analog(channel, voltage_v)
+
+    def set_line(self, line: str, high: bool) -> None:
+        with self._device() as port:
+            self._lines[line] = high
+            port.write_line(line, high)
+            if port.read_line(line, output=True) != high:
+                raise Hazard(f"{line} does not go {'high' if high else 'low'}")
+
+    def read_line(self, line: str) -> bool:
+        with self._device() as port:
+            return port.read_line(line, output=False)
+
+    def verify_outputs(self) -> None:
+        """A reset ends every task, so one call shows it. After a lost link, every line is read."""
+        with self._device() as port:
+            lines = list(self._lines)
+            if self._reopened and any(self._levels.values()) and not any(self._lines.values()):
+                raise OutOfBand("it was disconnected, and its analog output cannot be read back")
+            if lines and not self._reopened:
+                self._next_line = (self._next_line + 1) % len(lines)
+                lines = [lines[self._next_line]]
+            for line in lines:
+                if port.read_line(line, output=True) != self._lines[line]:
+                    raise OutOfBand(f"{line} has changed")
+            for channel, voltage_v in self._levels.items():
+                port.write_analog(channel, voltage_v)
+            self._reopened = False
+
+    def make_safe(self) -> None:
+        """The device holds its outputs when a task closes, so each safe value is written."""
+        stuck: Hazard | None = None
+        with self._device():
+            for output in self._setup.outputs:
+                try:
+                    if output in OUTPUTS:
+                        self.set_voltage(output, 0.0)
+                    else:
+                        self.set_line(output, False)
+                except Hazard as error:
+                    stuck = error
+            self._reopened = False
+        if stuck:
+            raise stuck
+        with suppress(InstrumentError):
+            self.stop()
+
+    def close(self) -> None:
+        self._identity = self._rate_hz = None
+        self._port.close()
+
+    @contextmanager
+    def _device(self) -> Iterator[DaqPort]:
+        if not self._lock.acquire(timeout=BUSY_S):
+            raise LinkError("the device is still busy with a call that got no answer")
+        try:
+            if self._identity is None:
+                self._open()
+            yield self._port
+        except Overrun:
+            raise
+        except LinkError:
+            self._reopened = True
+            self.close()
+            raise
+        finally:
+            self._lock.release()
+
+    def _open(self) -> None:
+        found = self._port.open(int(self._setup.serial or "0", 16))
+        if "6001" not in found.product:
+            self._port.close()
+            raise WrongInstrument(f"expected a USB-6001, but device {self._setup.serial} is a {found.product}")
+        self._identity = Identity("USB-6001", f"{found.serial:08X}", simulated=found.simulated)

@@ -1,0 +1,88 @@
+"""A `Wire` on pyvisa: a vendor VISA library if one is installed, else pyvisa-py."""
+
+import socket
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import pyvisa
+from pyvisa.constants import StatusCode
+
+from drivers.link import InstrumentError, LinkError, MissingSoftware
+
+OPEN_TIMEOUT_MS = 2000
+LONGEST_REPLY = 4096
+
+# pyvisa builds its one shared manager without a lock.
+_manager_lock = threading.Lock()
+
+
+class VisaWire:
+    def __init__(self, address: str, baud: int) -> None:
+        self._address = address
+        self._baud = baud
+        self._resource: Any = None
+
+    def open(self) -> None:
+        with self._translated():
+            self._resource = self._open_resource()
+            # Read to LF and strip: the supply may send CR LF.
+            self._resource.read_termination = "\n"
+            if self._address.upper().startswith("ASRL"):
+                self._resource.baud_rate = self._baud
+        # pyvisa-py cannot set TCP_NODELAY itself; without it a write and a query cost 40 ms.
+        with suppress(AttributeError, KeyError, OSError):
+            session = self._resource.visalib.sessions[self._resource.session]
+            session.interface.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+    def send(self, line: bytes) -> None:
+        with self._translated():
+            self._resource.timeout = OPEN_TIMEOUT_MS
+            self._resource.write_raw(line)
+
+    def receive(self, timeout_s: float) -> bytes | None:
+        with self._translated():
+            self._resource.timeout = timeout_s * 1000
+            try:
+                return bytes(self._resource.read_bytes(LONGEST_REPLY, break_on_termchar=True))
+            except pyvisa.VisaIOError as error:
+                if error.error_code == StatusCode.error_timeout:
+                    return None
+                raise
+
+    def close(self) -> None:
+        # Never the manager: it is shared, and closing it closes every instrument.
+        resource, self._resource = self._resource, None
+        if resource is not None:
+            with suppress(Exception):
+                resource.close()
+
+    def _open_resource(self) -> Any:
+        try:
+            with _manager_lock:
+                manager = pyvisa.ResourceManager()
+        except (ValueError, OSError) as error:
+            raise MissingSoftware(
+                "no VISA backend was found. Install NI-VISA, or run: pip install pyvisa-py"
+            ) from error
+        try:
+            return manager.open_resource(self._address, open_timeout=OPEN_TIMEOUT_MS)
+        except ValueError as error:
+            # pyvisa-py's word for a kind of resource whose support package is absent.
+            if "install" not in str(error).lower() and "backend" not in str(error).lower():
+                raise
+            raise MissingSoftware(
+                f"no VISA backend here can open {self._address}. Install NI-VISA; "
+                "or, for USB without it, libusb and: pip install pyusb"
+            ) from error
+
+    @contextmanager
+    def _translated(self) -> Iterator[None]:
+        # Link failures arrive as OSError, VisaIOError, termios.error and bare Exception.
+        try:
+            yield
+        except InstrumentError:
+            raise
+        except Exception as error:
+            raise LinkError(f"{self._address}: {error}") from error

@@ -1,0 +1,7 @@
+"""Life distributions and acceleration models: pure mathematics."""
+
+from lifetime.data import LifeData
+from lifetime.fitting import LifeFit, fit
+from lifetime.maximum import NoEstimate
+
+__all__ = ["LifeData", "LifeFit", "NoEstimate", "fit"]

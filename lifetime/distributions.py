@@ -1,0 +1,71 @@
+"""The standard distributions of z = (ln t − μ)/σ."""
+
+import math
+from statistics import NormalDist
+from typing import Protocol
+
+import numpy as np
+
+from lifetime.data import Floats
+
+
+class Distribution(Protocol):
+    def log_density(self, z: Floats) -> tuple[Floats, Floats, Floats]:
+        """ln f, and its first and second derivatives."""
+
+    def log_survival(self, z: Floats) -> Floats: ...
+
+    def log_between(self, low: Floats, high: Floats) -> Floats:
+        """ln(F(high) − F(low)), accurate in both tails. `low` may be −inf."""
+
+    def quantile(self, fraction: float) -> float: ...
+
+    def shape(self, sigma: float) -> float: ...
+
+
+class Weibull:
+    """Smallest extreme value: F = 1 − exp(−e^z), with η = e^μ and β = 1/σ."""
+
+    def log_density(self, z: Floats) -> tuple[Floats, Floats, Floats]:
+        e = np.exp(z)
+        return z - e, 1 - e, -e
+
+    def log_survival(self, z: Floats) -> Floats:
+        return -np.exp(z)
+
+    def log_between(self, low: Floats, high: Floats) -> Floats:
+        log_step = high + np.log(-np.expm1(low - high))  # ln(e^high − e^low)
+        return -np.exp(low) + np.where(log_step < -30, log_step, np.log(-np.expm1(-np.exp(log_step))))
+
+    def quantile(self, fraction: float) -> float:
+        return math.log(-math.log1p(-fraction))
+
+    def shape(self, sigma: float) -> float:
+        return 1 / sigma
+
+
+class Lognormal:
+    """Standard normal, with median e^μ."""
+
+    def log_density(self, z: Floats) -> tuple[Floats, Floats, Floats]:
+        return -0.5 * (z * z + math.log(2 * math.pi)), -z, np.full_like(z, -1.0)
+
+    def log_survival(self, z: Floats) -> Floats:
+        from scipy.special import log_ndtr
+
+        return np.asarray(log_ndtr(-z))
+
+    def log_between(self, low: Floats, high: Floats) -> Floats:
+        upper_tail = low > 0
+        larger = self.log_survival(np.where(upper_tail, low, -high))
+        smaller = self.log_survival(np.where(upper_tail, high, -low))
+        return np.asarray(larger + np.log(-np.expm1(smaller - larger)))
+
+    def quantile(self, fraction: float) -> float:
+        return NormalDist().inv_cdf(fraction)
+
+    def shape(self, sigma: float) -> float:
+        return sigma
+
+
+DISTRIBUTIONS: dict[str, Distribution] = {"weibull": Weibull(), "lognormal": Lognormal()}

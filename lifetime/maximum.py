@@ -1,0 +1,91 @@
+"""Finding the maximum of the likelihood, after showing that there is one."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lifetime.data import Floats
+from lifetime.likelihood import Likelihood
+
+MOST_STEPS = 200
+
+
+class NoEstimate(ValueError):
+    """The data admit no answer. The message says why, and what would help."""
+
+
+@dataclass(frozen=True)
+class Maximum:
+    theta: Floats
+    value: float
+    hessian: Floats
+
+
+def require_finite_maximum(likelihood: Likelihood) -> None:
+    """Refuse data whose likelihood never falls along some direction d of the parameters.
+
+    The likelihood is concave, so that is so exactly when d leaves z alone at each exact failure,
+    does not raise it at any time a unit was seen good, does not lower it at any time a unit was
+    found failed, and does not lower τ. That is a linear programme.
+    """
+    size, exact = likelihood.size, likelihood.exact
+    if len(exact) >= size and np.linalg.matrix_rank(exact, tol=1e-9) == size:
+        return
+    from scipy.optimize import linprog
+
+    keeps_tau = -np.eye(size)[-1:]
+    never_rises = np.unique(
+        np.vstack([likelihood.survived, likelihood.lower[likelihood.has_lower], -likelihood.upper, keeps_tau]),
+        axis=0,
+    )
+    exact = np.unique(exact, axis=0)
+    found = linprog(
+        never_rises.sum(axis=0),
+        A_ub=never_rises,
+        b_ub=np.zeros(len(never_rises)),
+        A_eq=exact if len(exact) else None,
+        b_eq=np.zeros(len(exact)) if len(exact) else None,
+        bounds=(-1, 1),
+    )
+    if found.status != 0 or found.fun > -1e-7:
+        return
+    if found.x[-1] > 1e-7:
+        raise NoEstimate(
+            "the data do not fix a shape: all failures could have happened at one instant for each "
+            "condition. More failures, at distinct times or between more read points, would help"
+        )
+    raise NoEstimate(
+        "the data do not fix how life depends on stress: the legs that failed are too few, or failed "
+        "whole before their first read point. Failures at another level of each stress would help"
+    )
+
+
+def maximise(likelihood: Likelihood, start: Floats, directions: Floats | None = None) -> Maximum:
+    """Damped Newton steps from `start`, along the columns of `directions` (default: all)."""
+    basis = np.eye(likelihood.size) if directions is None else directions
+    theta = start
+    value, gradient, hessian = likelihood(theta)
+    for _ in range(MOST_STEPS):
+        if not np.isfinite(value):
+            break
+        curvature = -basis.T @ hessian @ basis
+        ridge = 1e-13 * (np.trace(curvature) + 1e-9) * np.eye(len(curvature))
+        step = basis @ np.linalg.solve(curvature + ridge, basis.T @ gradient)
+        gain = abs(float(gradient @ step))
+        # Close to the top, rounding hides the gain of a step that is still worth taking.
+        near = gain < 1e-10 * (1 + abs(value))
+        for _ in range(60):
+            trial = likelihood(theta + step)
+            if trial[0] > value or (near and np.isfinite(trial[0])):
+                break
+            step = step / 2
+        else:
+            break
+        theta = theta + step
+        value, gradient, hessian = trial
+        if near:
+            return Maximum(theta, value, hessian)
+    raise NoEstimate(
+        "the likelihood has no finite maximum: the share that has failed does not grow with time. "
+        "Failure times, or more read points on the same parts, would help"
+    )

@@ -1,0 +1,120 @@
+"""How ln(scale) depends on the test conditions: each model turns conditions into rows of a design."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from lifetime.data import Floats, LifeData
+from lifetime.maximum import NoEstimate
+
+BOLTZMANN_EV_PER_K = 8.617333262e-5
+
+
+@dataclass(frozen=True)
+class Relation:
+    coefficient: str
+    term: Callable[[Floats], Floats]
+    above: float  # the stress must be above this
+
+
+RELATIONS = {
+    # ln(scale) = intercept + Ea/(k·T) − n·ln(S) − γ·S, with T in °C + 273.15
+    "arrhenius": Relation("activation_energy_ev", lambda c: 1 / (BOLTZMANN_EV_PER_K * (c + 273.15)), -273.15),
+    "power": Relation("exponent_n", lambda s: -np.log(s), 0.0),
+    "exponential": Relation("gamma", lambda s: -s, -np.inf),
+}
+
+
+class Model(Protocol):
+    name: str
+    data: LifeData  # the rows that enter the likelihood
+    design: Floats
+    columns: list[str]
+
+    def row(self, condition: Mapping[str, float]) -> Floats: ...
+
+    def coefficients(self) -> dict[str, Floats]:
+        """Each named coefficient, as weights on the columns of the design."""
+
+
+class Regression:
+    """An intercept, and one standardised term for each stress column."""
+
+    def __init__(self, data: LifeData, relations: Mapping[str, str]) -> None:
+        for column, relation in relations.items():
+            if relation not in RELATIONS:
+                raise ValueError(f'"{relation}" is not a relation. Choose from: {", ".join(RELATIONS)}')
+            if column not in data.conditions:
+                known = ", ".join(data.conditions) or "none"
+                raise ValueError(f'the data have no column "{column}". Their conditions are: {known}')
+        self._relations = dict(sorted(relations.items(), key=lambda item: list(RELATIONS).index(item[1])))
+        self.name = "_".join(self._relations.values()) or "none"
+        self.columns = list(self._relations)
+        self.data = data
+        terms = self._terms(data.conditions, len(data.time))
+        for column, term in zip(self.columns, terms.T, strict=True):
+            if np.ptp(term) == 0:
+                raise NoEstimate(f"{column} has only one level. A leg at another level would help")
+        self._mean, self._spread = terms.mean(axis=0), terms.std(axis=0)
+        self.design = self._standardised(terms)
+        if np.linalg.matrix_rank(self.design, tol=1e-7) < self.design.shape[1]:
+            raise NoEstimate(
+                f"{' and '.join(self.columns)} change together, so their effects cannot be told apart. "
+                "A leg that changes only one of them would help"
+            )
+
+    def row(self, condition: Mapping[str, float]) -> Floats:
+        if missing := [column for column in self.columns if column not in condition]:
+            raise ValueError(f"life depends on {', '.join(missing)}: give a value for it")
+        values = {column: np.array([condition[column]], dtype=float) for column in self.columns}
+        return np.asarray(self._standardised(self._terms(values, 1))[0])
+
+    def coefficients(self) -> dict[str, Floats]:
+        weights = {"intercept": np.concatenate([[1.0], -self._mean / self._spread])}
+        kinds = list(self._relations.values())
+        for k, (column, kind) in enumerate(self._relations.items()):
+            name = RELATIONS[kind].coefficient + (f"_{column}" if kinds.count(kind) > 1 else "")
+            weights[name] = np.eye(len(kinds) + 1)[k + 1] / self._spread[k]
+        return weights
+
+    def _terms(self, conditions: Mapping[str, Floats], rows: int) -> Floats:
+        terms = np.empty((rows, len(self.columns)))
+        for k, (column, kind) in enumerate(self._relations.items()):
+            relation, values = RELATIONS[kind], conditions[column]
+            if not (np.isfinite(values) & (values > relation.above)).all():
+                raise ValueError(f"the {kind} relation needs every {column} to be a number above {relation.above:g}")
+            terms[:, k] = relation.term(values)
+        return terms
+
+    def _standardised(self, terms: Floats) -> Floats:
+        return np.column_stack([np.ones(len(terms)), (terms - self._mean) / self._spread])
+
+
+class CommonShape:
+    """A scale of its own for each leg that has a failure."""
+
+    MOST_LEGS = 200
+
+    def __init__(self, data: LifeData) -> None:
+        self.name = "common_shape"
+        self.columns = list(data.conditions)
+        legs = [(condition, rows) for condition, rows in data.legs() if data.failed[rows].any()]
+        if len(legs) > self.MOST_LEGS:
+            raise ValueError(f"the data have {len(legs)} legs, and the limit is {self.MOST_LEGS}")
+        self.conditions = [condition for condition, _ in legs]
+        member = np.column_stack([rows for _, rows in legs])
+        used = member.any(axis=1)
+        self.data = data.select(np.asarray(used))
+        self.design = member[used].astype(float)
+
+    def row(self, condition: Mapping[str, float]) -> Floats:
+        exact = [dict(condition) == leg for leg in self.conditions]
+        matches = exact if any(exact) else [condition.items() <= leg.items() for leg in self.conditions]
+        if sum(matches) != 1:
+            raise ValueError("with a common shape, life is known only for one tested leg that has a failure")
+        return np.array(matches, dtype=float)
+
+    def coefficients(self) -> dict[str, Floats]:
+        return {}

@@ -1,0 +1,1 @@
+"""What each kind of test does to its parts."""

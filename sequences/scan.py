@@ -1,0 +1,105 @@
+"""Clocked reading of analog inputs that may be spread over several devices."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from calibration.chain import Floats
+from drivers.abilities import AnalogInputs, Converter
+from drivers.link import LinkError, Refused
+from sequences.contract import Cadence, Rig
+from sequences.settings import Pin
+
+READING_S = 0.05
+WATCH_S = 0.5
+BUFFER_S = 30.0
+BLOCKS_BETWEEN_ALIGNMENTS = 100
+HARMONICS = np.arange(1, 17)
+
+
+def ripple_left(periods: float, samples: int, clock_error: float) -> float:
+    """The worst share of a square wave's ripple that survives a mean of `samples` over `periods`.
+
+    Harmonic h has amplitude ∝ 1/h, and the mean passes |sin(πNx) / (N·sin(πx))| of it, where
+    x = h × periods / N. Where x is whole, every sample meets the same phase and all of it passes.
+    """
+    drift = 1 + clock_error * np.linspace(-1.5, 1.5, 13)
+    x = np.outer(drift * periods / samples, HARMONICS)
+    off_whole = x - np.round(x)
+    passed = np.abs(np.sinc(samples * off_whole) / np.sinc(off_whole))
+    return float((passed / HARMONICS).sum(axis=1).max())
+
+
+def choose_cadence(converter: Converter, channels: int, sample_every_s: float, frequency_hz: float | None) -> Cadence:
+    """Readings span whole periods of the drive, and their samples walk evenly through its phases."""
+    reading_s = sample_every_s / math.ceil(sample_every_s / READING_S - 1e-9)
+    if frequency_hz is not None:
+        reading_s = math.ceil(reading_s * frequency_hz - 1e-9) / frequency_hz
+    samples = most = math.floor(0.98 * converter.total_rate_hz / channels * reading_s)
+    if frequency_hz is not None:
+        periods = reading_s * frequency_hz
+        choices = range(most, max(most * 2 // 3, most - 100), -1)
+        samples = min(choices, key=lambda n: ripple_left(periods, n, converter.clock_error))
+    return Cadence(reading_s, samples, max(round(READING_S / reading_s), 1), WATCH_S)
+
+
+class Scan:
+    def __init__(self, rig: Rig, pins: Sequence[Pin], cadence: Cadence, clock_error: float) -> None:
+        self._rig = rig
+        self._cadence = cadence
+        self._clock_error = clock_error
+        self._pins = pins
+        self._rows: dict[str, list[int]] = {}
+        for row, pin in enumerate(pins):
+            self._rows.setdefault(pin.instrument, []).append(row)
+        self._end_s: float | None = None
+        self._blocks = 0
+
+    def read(self, readings: int) -> tuple[Floats, Floats]:
+        """When each reading ended, and the samples as (pin, reading, sample)."""
+        each, reading_s = self._cadence.samples_per_reading, self._cadence.reading_s
+        start_s = self._start() if self._end_s is None else self._end_s
+        self._end_s = None
+        samples = np.empty((len(self._pins), readings * each))
+        for name, rows in self._rows.items():
+            samples[rows] = self._device(name).read(readings * each)
+        if not np.isfinite(samples).all():
+            raise LinkError("a DAQ sent samples that are not numbers")
+        # A DAQ's clock drifts against the PC's, by minutes in 1000 h. Counting samples a little fast,
+        # and never past the present, follows it without being fooled by a late read.
+        end_s = min(start_s + readings * reading_s * (1 + 3 * self._clock_error), self._rig.clock.now())
+        self._blocks += 1
+        if len(self._rows) > 1 and self._blocks % BLOCKS_BETWEEN_ALIGNMENTS == 0:
+            self._align()
+        self._end_s = end_s
+        return np.linspace(start_s, end_s, readings + 1)[1:], samples.reshape(len(samples), readings, each)
+
+    def stop(self) -> None:
+        self._end_s = None
+        for name in self._rows:
+            self._device(name).stop()
+
+    def _device(self, name: str) -> AnalogInputs:
+        device: AnalogInputs = self._rig.instrument(name)
+        return device
+
+    def _start(self) -> float:
+        cadence = self._cadence
+        rate_hz = cadence.samples_per_reading / cadence.reading_s
+        buffer = math.ceil(rate_hz * (BUFFER_S + 4 * cadence.readings_per_block * cadence.reading_s))
+        for name, rows in self._rows.items():
+            actual_hz = self._device(name).start([self._pins[row].channel for row in rows], rate_hz, buffer)
+            if abs(actual_hz / rate_hz - 1) > 2 * self._clock_error:
+                raise Refused(f"{name} samples at {actual_hz:g} S/s instead of {rate_hz:g}")
+        started_s = self._rig.clock.now()
+        if len(self._rows) > 1:
+            self._align()
+        return started_s
+
+    def _align(self) -> None:
+        """A device that started sooner, or whose clock is faster, would fall ever further behind."""
+        backlogs = {name: self._device(name).backlog() for name in self._rows}
+        for name, backlog in backlogs.items():
+            if (ahead := backlog - min(backlogs.values())) > self._cadence.samples_per_reading:
+                self._device(name).read(ahead)

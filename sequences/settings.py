@@ -1,0 +1,115 @@
+"""The field types of plans and stations: values with units, and pins on instruments."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Annotated, Any, NamedTuple
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
+
+from calibration import units
+from drivers import abilities
+from drivers.catalog import Driver
+
+
+class Settings(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+def _in(dimension: units.Dimension) -> BeforeValidator:
+    return BeforeValidator(lambda value: units.parse(value, dimension))
+
+
+def _positive(value: float) -> float:
+    if value <= 0:
+        raise ValueError("it must be above zero")
+    return value
+
+
+def _not_negative(value: float) -> float:
+    if value < 0:
+        raise ValueError("it must not be negative")
+    return value
+
+
+def _at_most_whole(value: float) -> float:
+    if value > 1:
+        raise ValueError("it must be at most 100 %")
+    return value
+
+
+Positive = AfterValidator(_positive)
+NotNegative = AfterValidator(_not_negative)
+
+SignedVolts = Annotated[float, _in(units.VOLTAGE)]
+Volts = Annotated[SignedVolts, Positive]
+Amperes = Annotated[float, _in(units.CURRENT), NotNegative]
+Ohms = Annotated[float, _in(units.RESISTANCE), Positive]
+Hertz = Annotated[float, _in(units.FREQUENCY), Positive]
+Seconds = Annotated[float, _in(units.TIME), NotNegative]
+Celsius = Annotated[float, _in(units.TEMPERATURE)]
+Kelvins = Annotated[float, _in(units.TEMPERATURE_DIFFERENCE), Positive]
+Ratio = Annotated[float, _in(units.SHARE), Positive]
+Share = Annotated[Ratio, AfterValidator(_at_most_whole)]
+Bytes = Annotated[float, _in(units.SIZE), Positive]
+Gain = Annotated[float, Field(strict=True), Positive]
+
+
+class Pin(NamedTuple):
+    """Written "instrument/channel", or just "instrument" where it has only one."""
+
+    instrument: str
+    channel: str
+
+    def __str__(self) -> str:
+        return f"{self.instrument}/{self.channel}" if self.channel else self.instrument
+
+    @classmethod
+    def read(cls, text: str) -> "Pin":
+        instrument, _, channel = text.strip().partition("/")
+        return cls(instrument.strip(), channel.strip().lower())
+
+
+@dataclass
+class PinBoard:
+    """The validation context of a station: its instruments, and who has taken which pin."""
+
+    drivers: Mapping[str, Driver]
+    user: str = ""
+    taken: dict[Pin, str] = field(default_factory=dict)
+
+
+def _pin(ability: type, job: str) -> BeforeValidator:
+    def check(value: Any, info: ValidationInfo) -> Pin:
+        board = info.context
+        assert isinstance(board, PinBoard)
+        if not isinstance(value, str):
+            raise ValueError('write it as "instrument/channel", in quotes')
+        pin = Pin.read(value)
+        if pin.instrument not in board.drivers:
+            raise ValueError(f'there is no instrument "{pin.instrument}". Choose from: {", ".join(board.drivers)}')
+        channels = board.drivers[pin.instrument].channels.get(ability)
+        if channels is None:
+            raise ValueError(f'"{pin.instrument}" is not {job}. Name an instrument that is')
+        if pin.channel not in channels:
+            choices = ", ".join(str(Pin(pin.instrument, channel)) for channel in channels)
+            raise ValueError(f'"{value}" is not {job}. Choose from: {choices}')
+        if pin in board.taken:
+            raise ValueError(f"{pin} is already used by {board.taken[pin]}. Give each its own channel")
+        board.taken[pin] = f"{board.user}.{info.field_name}"
+        return pin
+
+    return BeforeValidator(check)
+
+
+SupplyPin = Annotated[Pin, _pin(abilities.VoltageSource, "a supply output")]
+PulsePin = Annotated[Pin, _pin(abilities.PulseSource, "a generator output")]
+OvenPin = Annotated[Pin, _pin(abilities.TemperatureController, "a temperature controller")]
+InputPin = Annotated[Pin, _pin(abilities.AnalogInputs, "an analog input")]
+OutputPin = Annotated[Pin, _pin(abilities.AnalogOutputs, "an analog output")]
+LinePin = Annotated[Pin, _pin(abilities.DigitalLines, "a digital line")]
+
+
+class Slot(Settings):
+    """A place for one part. Each sequence adds the fields that it measures through."""
+
+    enable: LinePin | None = None  # high connects the part; low isolates it

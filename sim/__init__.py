@@ -1,0 +1,1 @@
+"""Simulated instruments, fixtures and transistors, written from the instruments' documented behaviour."""

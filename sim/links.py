@@ -1,0 +1,158 @@
+"""Links to simulated instruments in the same process, on a virtual clock."""
+
+from collections import deque
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+from drivers.clock import Clock
+from drivers.link import DaqDevice, DaqPort, LinkError, Overrun, Refused, Registers, Wire
+from sim.daq import OVERWRITTEN, Daq, DaqFault
+from sim.instrument import Floats, TextInstrument
+from sim.oven import ModbusException, Oven
+from sim.world import World
+
+
+def link_to(world: World, name: str, clock: Clock) -> Wire | Registers | DaqPort:
+    found = world.instruments[name]
+    if isinstance(found, Daq):
+        return SimDaqPort(world, found, clock)
+    if isinstance(found, Oven):
+        return SimRegisters(world, found, clock)
+    assert isinstance(found, TextInstrument)
+    return SimWire(world, found, clock)
+
+
+class SimWire:
+    """Like a serial port, the harder case: a late reply still arrives after the port is reopened."""
+
+    def __init__(self, world: World, instrument: TextInstrument, clock: Clock) -> None:
+        self._world, self._instrument, self._clock = world, instrument, clock
+        self._replies: deque[tuple[float, bytes]] = deque()
+
+    def open(self) -> None:
+        self._world.glance(self._clock.now())
+        if self._instrument.absent:
+            self._replies.clear()
+            raise LinkError("the port is not there")
+
+    def send(self, line: bytes) -> None:
+        self.open()
+        if line.rstrip().endswith(b"?"):
+            reply, late_s = self._instrument.exchange(line)
+        else:
+            self._clock.sleep(self._instrument.delay_s(line.decode("latin-1").strip()))
+            with self._world.changing(self._clock.now()):
+                self.open()
+                reply, late_s = self._instrument.exchange(line)
+        if reply is not None:
+            self._replies.append((self._clock.now() + late_s, reply))
+
+    def receive(self, timeout_s: float) -> bytes | None:
+        if not self._replies or self._replies[0][0] > self._clock.now() + timeout_s:
+            self._clock.sleep(timeout_s)
+            return None
+        due_s, reply = self._replies.popleft()
+        self._clock.sleep(due_s - self._clock.now())
+        return reply
+
+    def close(self) -> None:
+        pass
+
+
+class SimRegisters:
+    def __init__(self, world: World, oven: Oven, clock: Clock) -> None:
+        self._world, self._oven, self._clock = world, oven, clock
+
+    def read_words(self, address: int, count: int) -> list[int]:
+        with self._request():
+            return self._oven.read_words(address, count)
+
+    def write_word(self, address: int, value: int) -> None:
+        with self._request(), self._world.changing(self._clock.now()):
+            self._oven.write_word(address, value)
+
+    def read_bit(self, address: int) -> bool:
+        with self._request():
+            return self._oven.read_bit(address)
+
+    def write_bit(self, address: int, value: bool) -> None:
+        with self._request(), self._world.changing(self._clock.now()):
+            self._oven.write_bit(address, value)
+
+    def close(self) -> None:
+        pass
+
+    @contextmanager
+    def _request(self) -> Iterator[None]:
+        self._world.glance(self._clock.now())
+        heard = not (self._oven.absent or self._oven.suffers("stall"))
+        if heard:
+            try:
+                yield
+            except ModbusException as error:
+                raise Refused(str(error)) from error
+        if not heard or self._oven.suffers("late") or self._oven.suffers("garble"):
+            self._clock.sleep(0.5)
+            raise LinkError("no valid answer")
+
+
+class SimDaqPort:
+    def __init__(self, world: World, daq: Daq, clock: Clock) -> None:
+        self._world, self._daq, self._clock = world, daq, clock
+        self._epoch: int | None = None
+
+    def open(self, serial: int) -> DaqDevice:
+        self._epoch = None
+        with self._call():
+            self._epoch = self._daq.state["epoch"]
+            return DaqDevice("USB-6001", self._daq.serial, simulated=True)
+
+    def start_input(self, channels: Sequence[str], rate_hz: float, buffer: int) -> float:
+        with self._world.changing(self._clock.now()), self._call():
+            return self._daq.start(channels, rate_hz, buffer).rate_hz
+
+    def read_input(self, count: int, timeout_s: float) -> Floats:
+        with self._call():
+            task = self._daq.acquisition
+            assert task is not None
+        if not task.overrun:
+            self._clock.sleep(min(task.due_s(count) - self._clock.now(), timeout_s))
+        self._world.advance(self._clock.now())
+        with self._call():
+            return self._daq.take(task, count)
+
+    def backlog(self) -> int:
+        self._world.advance(self._clock.now())
+        with self._call():
+            task = self._daq.acquisition
+            return task.taken - task.read if task else 0
+
+    def stop_input(self) -> None:
+        self._daq.acquisition = None
+
+    def write_analog(self, channel: str, volts: float) -> None:
+        with self._world.changing(self._clock.now()), self._call():
+            self._daq.write_analog(channel, volts)
+
+    def write_line(self, line: str, high: bool) -> None:
+        with self._world.changing(self._clock.now()), self._call():
+            self._daq.write_line(line, high)
+
+    def read_line(self, line: str, *, output: bool) -> bool:
+        with self._call():
+            return self._daq.read_line(line, output=output)
+
+    def close(self) -> None:
+        self.stop_input()
+
+    @contextmanager
+    def _call(self) -> Iterator[None]:
+        self._world.glance(self._clock.now())
+        if self._daq.suffers("stall") or self._daq.suffers("late"):
+            self._clock.sleep(1.5)
+            raise LinkError("the call timed out")
+        try:
+            self._daq.require_reachable(self._epoch)
+            yield
+        except DaqFault as fault:
+            raise (Overrun if fault.code == OVERWRITTEN else LinkError)(f"{fault} (NI error {fault.code})") from fault

@@ -1,0 +1,52 @@
+"""The PC of an in-process rehearsal: a virtual clock that can step, sleep, hang and die."""
+
+import time
+from collections.abc import Mapping
+from typing import Any
+
+import psutil
+
+from drivers.clock import VirtualClock
+from sim.world import World
+
+
+class SimulatedPc(VirtualClock):
+    def __init__(self, world: World, utc_offset_s: float, speed: float | None) -> None:
+        super().__init__(world.now_s, utc_offset_s, speed)
+        self._world = world
+
+    def sleep(self, duration_s: float) -> None:
+        super().sleep(duration_s)
+        if not self._world.schedule.faults:
+            return
+        self._world.glance(self.now())
+        while self._world.pc_faults:
+            fault = self._world.pc_faults.pop(0)
+            if fault.kind == "clock-step":
+                self.utc_offset_s -= fault.length_s
+            elif fault.kind == "sleep":
+                self.jump(fault.length_s)
+            elif fault.kind == "crash":
+                psutil.Process().kill()
+            else:
+                time.sleep(3600)
+
+    @property
+    def disk_is_low(self) -> bool:
+        self._world.glance(self.now())
+        return self._world.schedule.active("disk-low")
+
+    def save(self) -> dict[str, Any]:
+        return {"now_s": self.now(), "utc_offset_s": self.utc_offset_s, "world": self._world.save()}
+
+    def restore(self, saved: Mapping[str, Any]) -> None:
+        self._world.restore(saved["world"])
+        self.jump(saved["now_s"] - self.now())
+        self.utc_offset_s = saved["utc_offset_s"]
+        if self._world.truth()["energized"]:
+            # The state is from before a crash or hang, which would otherwise strike again.
+            schedule = self._world.schedule
+            fatal = [
+                n for n, f in enumerate(schedule.faults) if f.kind in ("crash", "hang") and n not in schedule.begun
+            ]
+            schedule.begun.update(sorted(fatal, key=lambda n: schedule.faults[n].start_s)[:1])

@@ -1,0 +1,1 @@
+"""The simulated bench on loopback, in real time, for the unchanged client libraries."""

@@ -1,0 +1,33 @@
+"""What the simulator is told about a bench: what is on it and how it is wired, never the plan's stress."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+Pin = tuple[str, str]  # instrument, channel
+
+
+@dataclass(frozen=True)
+class InstrumentSpec:
+    driver: str
+    serial: str | None
+    unit: int = 1
+
+
+@dataclass(frozen=True)
+class DutSpec:
+    name: str
+    slot: Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class BenchSpec:
+    sequence: str
+    instruments: Mapping[str, InstrumentSpec]
+    wiring: Mapping[str, Any]
+    duts: tuple[DutSpec, ...]
+    interlocks: tuple[Pin, ...]
+
+
+class CannotSimulate(ValueError):
+    """The simulator has no model for what was asked."""

@@ -1,0 +1,116 @@
+"""A B&K Precision 9173B supply."""
+
+import re
+
+from sim.instrument import TextInstrument
+
+COMMAND_ERROR, OUT_OF_RANGE = 1, 4
+SWITCH = {"ON": True, "1": True, "OFF": False, "0": False}
+LONG_FORMS = {"SOURCE:": "", "VOLTAGE": "VOLT", "CURRENT": "CURR", "OUTPUT": "OUT", "STATE": "STAT"}
+SETTINGS = {"VOLT": ("volts", 20.0), "CURR": ("amps", 10.0), "PROT:OVP:LEV": ("ovp_v", 22.0)}
+SETTINGS |= {"PROT:OCP:LEV": ("ocp_a", 11.0)}
+SWITCHES = {"OUT": "on", "PROT:OVP": "ovp", "PROT:OCP": "ocp"}
+
+
+class Supply(TextInstrument):
+    terminator = b"\r\n"
+
+    def power_on(self) -> None:
+        channel = {"volts": 0.0, "amps": 0.1, "on": False, "ovp": False, "ocp": False, "trip": ""}
+        channel |= {"ovp_v": 22.0, "ocp_a": 11.0}
+        self.state = {"1": dict(channel), "2": dict(channel), "track": False, "coupled": False, "error": 0}
+
+    @property
+    def energized(self) -> bool:
+        return bool(self.state["1"]["on"] or self.state["2"]["on"])
+
+    def output(self, channel: str) -> tuple[float, float, bool]:
+        """Volts, amperes, and whether the output is in current limit."""
+        state = self.state[channel]
+        if not state["on"]:
+            return 0.0, 0.0, False
+        volts = self.state["1" if self.state["track"] else channel]["volts"]
+        amps = 50.0 if self.suffers("current-limit") else self.world.current_drawn((self.name, channel))
+        limit = min(state["amps"], 10.0 if volts <= 10 else 5.0)
+        if state["ovp"] and volts > state["ovp_v"]:
+            state.update(on=False, trip="ovp")
+        elif state["ocp"] and min(amps, limit) > state["ocp_a"]:
+            state.update(on=False, trip="ocp")
+        elif amps > limit:
+            return volts * limit / amps, limit, True
+        else:
+            return volts * (0.8 if self.suffers("sag") else 1.0), amps, False
+        return 0.0, 0.0, False
+
+    def execute(self, command: str) -> str | None:
+        header, _, argument = command.upper().partition(" ")
+        for long, short in LONG_FORMS.items():
+            header = header.replace(long, short)
+        channel = "2" if "2" in header else "1"
+        header = header.replace("2", "")
+        try:
+            if header.endswith("?") and not argument:
+                return self._answer(header[:-1], channel)
+            self._obey(header, argument, channel)
+        except KeyError:
+            self.state["error"] = COMMAND_ERROR
+            self.complain(f"unknown command {command!r}")
+        return None
+
+    def _answer(self, header: str, channel: str) -> str:
+        if header in SETTINGS:
+            return f"{self.state[channel][SETTINGS[header][0]]:.3f}"
+        if header in SWITCHES or header == "TRACK":
+            return (
+                "ON" if (self.state["track"] if header == "TRACK" else self.state[channel][SWITCHES[header]]) else "OFF"
+            )
+        if header == "STATUS":
+            return f"{self._status():06X}"
+        if header == "SYSTEM:ERROR":
+            code, self.state["error"] = self.state["error"], 0
+            return str(code)
+        volts, amps, limited = self.output(channel)
+        return {
+            "*IDN": f"B&K PRECISION,9173B,{self.spec.serial or '000S00001'},1.10,0",
+            "VER": "1.10",
+            "VOUT": f"{volts:.3f}",
+            "MEAS:VOLT": f"{volts:.3f}",
+            "MEAS:CURR": f"{amps:.3f}",
+            "OUT:STAT": "CC" if limited else "CV",
+        }[header]
+
+    def _obey(self, header: str, argument: str, channel: str) -> None:
+        if header in SETTINGS:
+            key, most = SETTINGS[header]
+            if not re.fullmatch(r"-?\d+(\.\d+)?", argument):
+                raise KeyError(argument)
+            if 0 <= float(argument) <= most:
+                self.state[channel][key] = round(float(argument), 3)
+            else:
+                self.state["error"] = OUT_OF_RANGE
+        elif header == "OUT":
+            on = SWITCH[argument]
+            for each in "12" if self.state["coupled"] else channel:
+                if not (self.state[each]["trip"] if on else self.suffers("stuck")):
+                    self.state[each]["on"] = on
+        elif header in SWITCHES:
+            self.state[channel][SWITCHES[header]] = SWITCH[argument]
+        elif header == "TRACK":
+            self.state["track"] = SWITCH[argument]
+        elif header == "PROT:CLE":
+            self.state["1"]["trip"] = self.state["2"]["trip"] = ""
+        elif header == "*CLS":
+            self.state["error"] = 0
+        elif header == "*RST":
+            self.power_on()
+        else:
+            raise KeyError(header)
+
+    def _status(self) -> int:
+        bits = 0
+        for channel, shift in (("1", 1), ("2", 0)):
+            self.output(channel)
+            state = self.state[channel]
+            flags = {14: state["trip"] == "ovp", 12: state["trip"] == "ocp", 6: state["ovp"], 4: state["ocp"]}
+            bits |= sum(1 << (bit + shift) for bit, flag in (flags | {2: state["on"]}).items() if flag)
+        return bits

@@ -1,0 +1,147 @@
+"""A whole simulated bench: its instruments and fixture, moving through time together."""
+
+import copy
+import json
+import time
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sim.daq import Daq
+from sim.faults import Fault, Schedule
+from sim.gate_fixture import GateFixture
+from sim.generator import Generator
+from sim.instrument import Instrument
+from sim.oven import Oven
+from sim.spec import BenchSpec, CannotSimulate, Pin
+from sim.supply import Supply
+
+MODELS: dict[str, type[Instrument]] = {
+    "bk9173b": Supply,
+    "bk4055b": Generator,
+    "cn7500": Oven,
+    "usb6001": Daq,
+}
+FIXTURES = {"htgb": GateFixture}
+# While a temperature is moving, wear is integrated in steps of this much simulated time.
+THERMAL_STEP_S = 20.0
+
+
+class World:
+    """Its heat and wear go `speed` times faster than its clock."""
+
+    def __init__(self, spec: BenchSpec, seed: int, faults: Iterable[Fault] = (), speed: float = 1.0) -> None:
+        unknown = {found.driver for found in spec.instruments.values()} - MODELS.keys()
+        if unknown := unknown | ({spec.sequence} - FIXTURES.keys()):
+            raise CannotSimulate(f"the simulator has no model of {', '.join(sorted(unknown))}")
+        self.spec = spec
+        self.now_s = 0.0
+        self.errors: list[str] = []
+        self.rng = np.random.default_rng([seed, 0])
+        self.schedule = Schedule(faults)
+        for fault in self.schedule.faults:
+            fault.check(spec)
+        self.pc_faults: list[Fault] = []  # begun, and for the simulated PC to act on
+        self._speed = speed
+        self.instruments = {name: MODELS[found.driver](name, found, self) for name, found in spec.instruments.items()}
+        self._ovens = [found for found in self.instruments.values() if isinstance(found, Oven)]
+        self._daqs = [found for found in self.instruments.values() if isinstance(found, Daq)]
+        self.fixture = FIXTURES[spec.sequence](spec, self.instruments, self.schedule, seed, speed)
+        self._written = ""
+
+    def current_drawn(self, pin: Pin) -> float:
+        return self.fixture.current_drawn(pin)
+
+    def line_level(self, pin: Pin) -> bool:
+        return pin in self.spec.interlocks and not self.schedule.active("interlock")
+
+    def advance(self, until_s: float) -> None:
+        while self.now_s < until_s:
+            end_s = min(until_s, self.schedule.next_change_s(self.now_s))
+            if not all(oven.steady for oven in self._ovens):
+                end_s = min(end_s, self.now_s + max(THERMAL_STEP_S / self._speed, 0.005))
+            for daq in self._daqs:
+                daq.sample(end_s, self.fixture.volts_at)
+            self.fixture.evolve(end_s - self.now_s)
+            for oven in self._ovens:
+                oven.evolve((end_s - self.now_s) * self._speed)
+            self.now_s = end_s
+            self._react()
+
+    def glance(self, now_s: float) -> None:
+        """Advance for a query, which can do with a state that is a moment old."""
+        if (now_s - self.now_s) * self._speed > 0.3 or self.schedule.next_change_s(self.now_s) <= now_s:
+            self.advance(now_s)
+
+    @contextmanager
+    def changing(self, now_s: float) -> Iterator[None]:
+        """Around anything that may change an output: the parts feel it from this instant."""
+        self.advance(now_s)
+        try:
+            yield
+        finally:
+            self._react()
+
+    def truth(self) -> dict[str, Any]:
+        energized = any(found.energized for found in self.instruments.values())
+        return {"energized": energized, "duts": self.fixture.truth(), "errors": list(self.errors)}
+
+    def write_truth(self, path: Path) -> None:
+        """Replace the file, whole, if the truth has changed."""
+        text = json.dumps(self.truth(), indent=1)
+        if text == self._written:
+            return
+        draft = path.with_name(path.name + ".new")
+        draft.write_text(text, encoding="utf-8")
+        for _ in range(20):
+            try:
+                draft.replace(path)
+            except PermissionError:  # on Windows, while a reader has it open
+                time.sleep(0.01)
+            else:
+                self._written = text
+                return
+
+    def save(self) -> dict[str, Any]:
+        return {
+            "now_s": self.now_s,
+            "rng": self.rng.bit_generator.state,
+            "origin_s": self.schedule.origin_s,
+            "begun": sorted(self.schedule.begun),
+            "errors": list(self.errors),
+            "instruments": {name: copy.deepcopy(found.state) for name, found in self.instruments.items()},
+            "fixture": self.fixture.save(),
+        }
+
+    def restore(self, saved: Mapping[str, Any]) -> None:
+        self.now_s, self.errors = saved["now_s"], list(saved["errors"])
+        self.rng.bit_generator.state = saved["rng"]
+        self.schedule.origin_s, self.schedule.begun = saved["origin_s"], set(saved["begun"])
+        for name, state in saved["instruments"].items():
+            self.instruments[name].state = copy.deepcopy(state)
+        self.fixture.restore(saved["fixture"])
+        self._react()
+
+    def _react(self) -> None:
+        if self.schedule.origin_s is None:
+            self.fixture.sense(self.now_s)
+            if self.fixture.stressing:
+                self.schedule.origin_s = self.now_s
+        for fault in self.schedule.update(self.now_s):
+            self._strike(fault)
+        self.fixture.sense(self.now_s)
+
+    def _strike(self, fault: Fault) -> None:
+        self.fixture.strike(fault)
+        if fault.kind in ("clock-step", "sleep", "crash", "hang"):
+            self.pc_faults.append(fault)
+        for name, found in self.instruments.items():
+            if fault.target not in ("", name):
+                continue
+            if fault.kind == "power-cycle" or (fault.kind == "replug" and isinstance(found, Daq)):
+                found.power_on()
+            if fault.kind == "overrun" and isinstance(found, Daq) and found.acquisition:
+                found.acquisition.overrun = True
