@@ -25,7 +25,8 @@ from sim.world import World
 
 SERVED_MARK = "# Written by `ganbench sim`. These addresses hold while it runs."
 FEWEST_READINGS = 2000
-MOST_READINGS_PER_BLOCK = 60
+FEWEST_BLOCKS = 400
+MOST_READINGS_PER_BLOCK = 180
 SPARSE_SAMPLES = 4
 LONGEST_READING_S = 60.0
 # At a set speed, a block takes no more real time than this, so that the run stays responsive.
@@ -69,6 +70,7 @@ class Rehearsal:
         self.clock = SimulatedPc(self._world, time.time(), settings.speed)
         if saved is not None:
             self.clock.restore(saved)
+            self._world.mend()
 
     def link(self, name: str) -> Any:
         return link_to(self._world, name, self.clock)
@@ -81,7 +83,7 @@ class Rehearsal:
         reading_s = plan.sample_every / math.ceil(plan.sample_every / wanted_s - 1e-9)
         if reading_s <= real.reading_s:
             return real
-        block_s = min(plan.duration / FEWEST_READINGS, paced_s)
+        block_s = min(plan.duration / FEWEST_BLOCKS, paced_s)
         readings = min(max(int(block_s / reading_s), 1), MOST_READINGS_PER_BLOCK)
         return Cadence(reading_s, SPARSE_SAMPLES, readings, max(real.watch_s, reading_s))
 

@@ -87,15 +87,10 @@ class Usb6001:
     def verify_outputs(self) -> None:
         """A reset ends every task, so one call shows it. After a lost link, every line is read."""
         with self._device() as port:
-            lines = list(self._lines)
-            if self._reopened and any(self._levels.values()) and not any(self._lines.values()):
-                raise OutOfBand("it was disconnected, and its analog output cannot be read back")
-            if lines and not self._reopened:
-                self._next_line = (self._next_line + 1) % len(lines)
-                lines = [lines[self._next_line]]
-            for line in lines:
-                if port.read_line(line, output=True) != self._lines[line]:
-                    raise OutOfBand(f"{line} has changed")
+            if change := self._change(port):
+                # Said once: whoever hears it sets the outputs again.
+                self._lines, self._levels, self._reopened = {}, {}, False
+                raise OutOfBand(change)
             for channel, voltage_v in self._levels.items():
                 port.write_analog(channel, voltage_v)
             self._reopened = False
@@ -121,6 +116,16 @@ class Usb6001:
     def close(self) -> None:
         self._identity = self._rate_hz = None
         self._port.close()
+
+    def _change(self, port: DaqPort) -> str | None:
+        lines = list(self._lines)
+        if self._reopened and any(self._levels.values()) and not any(self._lines.values()):
+            return "it was disconnected, and its analog output cannot be read back"
+        if lines and not self._reopened:
+            self._next_line = (self._next_line + 1) % len(lines)
+            lines = [lines[self._next_line]]
+        changed = (line for line in lines if port.read_line(line, output=True) != self._lines[line])
+        return next((f"{line} has changed" for line in changed), None)
 
     @contextmanager
     def _device(self) -> Iterator[DaqPort]:

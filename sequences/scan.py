@@ -87,7 +87,7 @@ class Scan:
     def _start(self) -> float:
         cadence = self._cadence
         rate_hz = cadence.samples_per_reading / cadence.reading_s
-        buffer = math.ceil(rate_hz * (BUFFER_S + 4 * cadence.readings_per_block * cadence.reading_s))
+        buffer = math.ceil(rate_hz * (BUFFER_S + (4 * cadence.readings_per_block + 16) * cadence.reading_s))
         for name, rows in self._rows.items():
             actual_hz = self._device(name).start([self._pins[row].channel for row in rows], rate_hz, buffer)
             if abs(actual_hz / rate_hz - 1) > 2 * self._clock_error:

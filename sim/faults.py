@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from sim.spec import BenchSpec, CannotSimulate
 
@@ -67,6 +67,9 @@ class Schedule:
             return math.inf
         edges = (self.origin_s + f.start_s + length for f in self.faults for length in (0, f.length_s))
         return min((edge for edge in edges if edge > now_s), default=math.inf)
+
+    def mend(self) -> None:
+        self.faults = [replace(f, length_s=0.0) if n in self.begun else f for n, f in enumerate(self.faults)]
 
     def quiet_for_s(self, now_s: float) -> float:
         return 0.0 if self._active else self.next_change_s(now_s) - now_s

@@ -28,7 +28,7 @@ def filtered_square(phase: Floats, duty: float, periods_per_lag: float) -> Float
     peak = np.expm1(-duty * k) / np.expm1(-k)
     trough = peak * np.exp(-(1 - duty) * k)
     falling = peak * np.exp(-np.maximum(phase - duty, 0) * k)
-    return np.where(phase < duty, 1 + (trough - 1) * np.exp(-phase * k), falling)
+    return np.asarray(np.where(phase < duty, 1 + (trough - 1) * np.exp(-phase * k), falling))
 
 
 class GateFixture:
@@ -94,21 +94,20 @@ class GateFixture:
 
     def volts_at(self, daq: str, channels: Sequence[str], times: Floats, rate_hz: float) -> Floats:
         drive, gates = self._drive, self.gates
-        broken = times - self._since_s > gates.seconds_left(self._rate)[:, None]
+        rows = np.array([self._rows.get((daq, channel), -1) for channel in channels])
+        broken = times - self._since_s > gates.seconds_left(self._rate)[rows, None]
         intact_a = gates.leakage_a(drive.high_v, self._oven.state["board_c"])
-        amperes = np.where(broken, gates.short_a(drive.high_v)[:, None], intact_a[:, None])
-        on_v = np.minimum(amperes * (self._volts_per_ampere * self._stressed)[:, None], self._wiring["amplifier_swing"])
+        amperes = np.where(broken, gates.short_a(drive.high_v)[rows, None], intact_a[rows, None])
+        gain = (self._volts_per_ampere * self._stressed)[rows, None]
+        on_v = np.minimum(amperes * gain, self._wiring["amplifier_swing"])
         share: float | Floats = drive.duty
         if drive.frequency_hz and rate_hz >= SPARSE_BELOW_HZ:
             lag = drive.frequency_hz / (2 * np.pi * self._wiring["amplifier_bandwidth"])
             share = filtered_square(times * drive.frequency_hz % 1, drive.duty, lag)
-        volts = on_v * share + self._offset_v[:, None]
-        for row, name in enumerate(self._names):
-            if self._schedule.active("broken-wire", name):
-                volts[row] = RAIL_V
+        volts: Floats = on_v * share + self._offset_v[rows, None]
         # An input with nothing on it floats to a rail.
-        rows = [self._rows.get((daq, channel), -1) for channel in channels]
-        return np.vstack([volts, np.full(len(times), RAIL_V)])[rows]
+        volts[[row < 0 or self._schedule.active("broken-wire", self._names[row]) for row in rows]] = RAIL_V
+        return volts
 
     def truth(self) -> list[dict[str, Any]]:
         return [

@@ -39,7 +39,7 @@ class Gates:
 
     @property
     def broken(self) -> np.ndarray:
-        return ~np.isnan(self.failed_at_s)
+        return np.asarray(~np.isnan(self.failed_at_s))
 
     def seconds_left(self, rate: Floats) -> Floats:
         """Until breakdown, at `rate` characteristic lives a second. Negative for a broken gate."""

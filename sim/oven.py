@@ -42,7 +42,8 @@ class Oven(Instrument):
 
     @property
     def steady(self) -> bool:
-        return abs(self._goal()[0] - self.state["air_c"]) + abs(self.state["air_c"] - self.state["board_c"]) < 0.02
+        air_c, board_c = float(self.state["air_c"]), float(self.state["board_c"])
+        return abs(self._goal()[0] - air_c) + abs(air_c - board_c) < 0.02
 
     def evolve(self, duration_s: float) -> None:
         state = self.state

@@ -125,6 +125,11 @@ class World:
         self.fixture.restore(saved["fixture"])
         self._react()
 
+    def mend(self) -> None:
+        """End the faults that have begun, as someone would before resuming a run."""
+        self.schedule.mend()
+        self._react()
+
     def _react(self) -> None:
         if self.schedule.origin_s is None:
             self.fixture.sense(self.now_s)

@@ -56,7 +56,8 @@ def read_life_table(path: Path, wanted: frozenset[str] = frozenset()) -> LifeSou
     table = read_table(path, lambda cells: any((_role(cell) or [""])[0] == "time" for cell in cells), 'a column "time"')
     columns: dict[str, int] = {}
     time_units: dict[str, float | None] = {}
-    conditions, ignored = {}, []
+    conditions: dict[str, list[float]] = {}
+    ignored = []
     for index, heading in enumerate(table.header):
         name, role = column_name(heading), _role(heading)
         if (role[0] if role else name) in (*columns, *conditions):

@@ -13,6 +13,12 @@ KEPT_READINGS = 31
 FIRST_READINGS = 3
 
 
+def _median(values: Floats) -> Floats:
+    """Of each column, passing over NaN. Many times quicker than numpy's own."""
+    middle = np.maximum(np.isfinite(values).sum(axis=0) - 1, 0) // 2
+    return np.asarray(np.sort(values, axis=0)[middle, np.arange(values.shape[1])])
+
+
 class Baseline:
     """The level is a median, renewed about once a minute, and more often just after the start.
 
@@ -39,19 +45,16 @@ class Baseline:
         changed = False
         if np.isnan(self.level).any() and np.isfinite(values[0][np.isnan(self.level)]).any():
             self.level, changed = np.where(np.isnan(self.level), np.abs(values[0]), self.level), True
-        if warm and len(self._warm) < FIRST_READINGS:
+        if warm and self.wants_first:
             self._warm += list(values[: FIRST_READINGS - len(self._warm)])
-            if len(self._warm) == FIRST_READINGS:
-                median = np.ma.median(np.ma.masked_invalid(self._warm), axis=0).filled(np.nan)
-                self.first, changed = np.where(np.isnan(self.first), median, self.first), True
-                if np.isnan(self.first[np.isfinite(self.level)]).all():
-                    self._warm = []
+            if not self.wants_first:
+                self.first = np.where(np.isnan(self.first), _median(np.array(self._warm)), self.first)
+                changed = True
         usable = np.where(np.isnan(values), self.level, values)
         self._kept = np.concatenate([self._kept, usable])[-KEPT_READINGS:]
         self.until_renewal -= len(values)
         if self.until_renewal <= 0:
-            recent = np.sort(self._kept[-self._period :], axis=0)  # NaN sorts last
-            self.level, changed = recent[(len(recent) - 1) // 2], True
+            self.level, changed = _median(self._kept[-self._period :]), True
             self._period = self.until_renewal = min(2 * self._period + 1, self._longest)
         if changed:
             self._unsure.append((at, self.level, self.first))

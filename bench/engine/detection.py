@@ -101,7 +101,7 @@ class Detector:
             if np.isnan(self.baseline.level[live]).any():
                 stop, self._limits = start + 1, {}
             met = self._meets(values[start:stop], warm, live)
-            troubled = met.any(axis=(1, 2))
+            troubled = np.asarray(met.any(axis=(1, 2)))
             quiet = int(troubled.argmax()) if troubled.any() else len(troubled)
             stop = start + max(quiet, 1)
             good = live & ~met[0].any(axis=0)
@@ -160,7 +160,7 @@ class Detector:
 
     def _judge(self, reading: Floats, met: Flags, times: Times, index: int, live: Flags, idle: Flags) -> list[Finding]:
         """One reading in which some part meets a criterion. Clears `live` for those it decides."""
-        suspects, followed = met.any(axis=0), self._streak.any(axis=0)
+        suspects, followed = np.asarray(met.any(axis=0)), np.asarray(self._streak.any(axis=0))
         self.disturbed[:] = False
         for part in np.flatnonzero(suspects):
             self.disturbed[part] = self._moved_together(int(part), reading, suspects, followed, live, idle)
@@ -192,11 +192,9 @@ class Detector:
         fewest = 1 if self._unbroken[part] or (self._seen_together[part] and not self._just_verified[part]) else 2
         if self._just_verified[part] and not self._seen_together[part]:
             peers[:] = False
-        for among in (self._boards == self._boards[part], np.ones_like(peers)):
-            for group, least in ((peers & among, fewest), (idle & among, 1)):
-                if moved[group].sum() >= max(least, TOGETHER * group.sum()):
-                    return True
-        return False
+        board = self._boards == self._boards[part]
+        groups = ((peers, fewest), (peers & board, 2), (idle, 1), (idle & board, 1))
+        return any(moved[group].sum() >= max(least, TOGETHER * group.sum()) for group, least in groups)
 
     def _finding(self, row: int, part: int) -> Finding:
         onset_s, stress_s, most_s, watched, had_first = self._onset[row, part].tolist()

@@ -50,6 +50,9 @@ class Engine:
         if (exposure := self._progress.exposure) is not None:
             # Nobody saw the stress go off, and the monotonic clock has restarted if the PC has.
             self._stress.expose(self._clock.now() - max(self._clock.utc() - exposure.since_utc, 0.0))
+        self._enough_failed = math.ceil(job.plan.ending.failed_share * len(job.duts) - 1e-9)
+        if self._progress.duration_s != job.plan.duration and self._judge.failed >= self._enough_failed:
+            self._enough_failed = len(job.duts)  # it was extended on purpose, past that share
         self._pause_asked = False
         self._stop_asked = False
         self._disk: str | None = None
@@ -209,7 +212,7 @@ class Engine:
     def _reason_to_finish(self, spell: Spell) -> str | None:
         if spell.read_until_s >= self._progress.duration_s * (1 - 1e-9):
             return "the duration is complete"
-        if self._judge.failed >= self._job.plan.ending.failed_share * len(self._job.duts) - 1e-9:
+        if self._judge.failed >= self._enough_failed:
             return f"{self._judge.failed} of {len(self._job.duts)} parts have failed"
         if not self._judge.live.any():
             return "no part is left in the test"
@@ -224,6 +227,7 @@ class Engine:
             self.log.open_gap(READINGS, str(error))
             self.log.event("warning", f"stress off, to set up again: {error}")
         else:
+            yield  # waiting on a dead link twice in one step would look like a hang
             yield from self._hold(str(error))
         until = self._clock.now() + min(2.0 ** (self._setbacks - 1) - 1, LONGEST_BACK_OFF_S)
         while self._clock.now() < until:

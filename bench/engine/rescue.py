@@ -20,7 +20,6 @@ from bench.store.recorder import Recorder
 from bench.store.records import Event, Gap
 from bench.store.snapshot import Snapshot
 
-ATTEMPTS = 3
 HALT_PATIENCE_S = 2.5
 
 
@@ -51,25 +50,25 @@ class Rescue:
             self._locks.take_free("the guardian of", self._folder.path, timeout_s=1.0)
             names = self._locks.held
         report = self._rig.make_safe(names)
-        for _ in range(ATTEMPTS - 1):
-            if report.problems:
-                again = self._rig.make_safe(report.problems)
-                report = SafeReport(again.problems, report.safe_at | again.safe_at)
-        self._rig.close()
-        if self._locks is not None:
-            self._locks.release()
-        outcome = report.alarm or "the guardian made the bench safe"
-        event = Event(self._site.clock.utc(), 0.0, "alarm" if report.alarm else "warning", f"{cause}; {outcome}")
-        simulated = self._station.settings.simulated or self._locks is None
-        # Whatever is wrong with the disk or the alerts file, the other must still be told.
-        with suppress(Exception):
-            self._record(event, report)
         try:
+            simulated = self._station.settings.simulated or self._locks is None
             alerts = open_alerts(self._station, self._folder.path, simulated=simulated)
         except BadInput:
             alerts = Alerts(None, "")
-        alerts.send(event)
+        self._tell(cause, report, alerts)
+        if report.problems and not (again := self._rig.make_safe(report.problems)).problems:
+            self._tell(cause, again, alerts)
+        self._rig.close()
+        if self._locks is not None:
+            self._locks.release()
         return alerts
+
+    def _tell(self, cause: str, report: SafeReport, alerts: Alerts) -> None:
+        outcome = report.alarm or "the guardian made the bench safe"
+        event = Event(self._site.clock.utc(), 0.0, "alarm" if report.alarm else "warning", f"{cause}; {outcome}")
+        alerts.send(event)
+        with suppress(Exception):  # whatever is wrong with the disk, the alert must still go out
+            self._record(event, report)
 
     def _record(self, event: Event, report: SafeReport) -> None:
         if not self._folder.journal.exists():

@@ -76,5 +76,7 @@ def _duts(snapshot: Snapshot, compact: bool) -> Table:
     table = Table("slot", "part", measured.label, "verdict", "time", "criterion", box=None, pad_edge=False)
     for dut, verdict, value in zip(snapshot.header.duts, verdicts, shown, strict=True):
         word = "ok" if verdict.status == "survived" and snapshot.live else verdict.status
-        table.add_row(dut.slot, dut.name, value, Text(word, COLOURS[verdict.status]), when(verdict), verdict.criterion)
+        cells = [Text(cell or "") for cell in (dut.slot, dut.name, value, word, when(verdict), verdict.criterion)]
+        cells[3].stylize(COLOURS[verdict.status])
+        table.add_row(*cells)
     return table

@@ -85,7 +85,7 @@ class Run:
     def verdicts(self) -> pd.DataFrame:
         with self._reading() as snapshot:
             frame = _frame(Verdict, list(snapshot.progress.verdicts)).astype({"time_end_s": float})
-        return frame.assign(slot=[d.slot for d in self._header.duts], lot=[d.lot for d in self._header.duts])
+        return frame.join(pd.DataFrame([vars(dut) for dut in self._header.duts])[["slot", "lot"]])
 
     def events(self) -> pd.DataFrame:
         with self._reading() as snapshot:

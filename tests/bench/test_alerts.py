@@ -1,0 +1,103 @@
+"""Alerts, against a server of our own on loopback."""
+
+import json
+import threading
+import time
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import h5py
+import pytest
+
+from bench.engine.alerts import Alerts, AlertSettings
+from bench.store.records import Event
+from tests.harness import ENDLESS, QUICK, ganbench, process, read_truth, serving, wait_for, wait_for_stress, write_plan
+
+SECRET = "s3cr3t-t0ken"
+WITH_ALERTS = {"# alerts =": f"# was: json://old:{SECRET}@127.0.0.1/\nalerts ="}
+
+
+class Inbox(BaseHTTPRequestHandler):
+    def do_POST(self):
+        message = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+        self.server.open.wait(60)
+        refuse, self.server.refusals = self.server.refusals > 0, self.server.refusals - 1
+        if not refuse:
+            self.server.messages.append(message)
+        self.send_response(500 if refuse else 200)
+        self.end_headers()
+
+    def do_GET(self):
+        self.server.beats.append(self.path)
+        self.send_response(200)
+        self.end_headers()
+
+    def log_message(self, *args):
+        pass
+
+
+@pytest.fixture
+def inbox(tmp_path, monkeypatch):
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    with ThreadingHTTPServer(("127.0.0.1", 0), Inbox) as server:
+        server.messages, server.beats, server.refusals, server.open = [], [], 0, threading.Event()
+        server.open.set()
+        place = f"127.0.0.1:{server.server_port}/{SECRET}"
+        server.url = f"json://{place}"
+        server.text = lambda: "\n".join(message["message"] for message in server.messages)
+        settings = f'urls = ["{server.url}"]\nheartbeat_url = "http://{place}"\nheartbeat_every = "0.2 s"\n'
+        (tmp_path / "alerts.toml").write_text(settings, encoding="utf-8")
+        threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
+        yield server
+        server.open.set()
+        server.shutdown()
+
+
+def test_failures_faults_and_the_end_are_sent_in_few_messages_and_no_secret_is_kept(tmp_path, inbox, caplog):
+    run, inbox.refusals = tmp_path / "run", 1
+    plan = write_plan(tmp_path, QUICK, WITH_ALERTS)
+    result = ganbench("run", plan, "--sim", "--out", run, "--fault", "drop:oven@1h+5min")
+    assert result.code == 0
+    for dut in read_truth(run)["duts"]:
+        assert (f"{dut['dut']} failed" in inbox.text()) == (dut["failed_at_s"] is not None)
+    assert "link trouble: oven" in inbox.text()
+    assert "finished" in inbox.text()
+    assert len(inbox.messages) <= 2
+    assert all("[SIMULATED]" in message["title"] for message in inbox.messages)
+    assert inbox.beats == []  # a rehearsal must not vouch for a real run's PC
+    assert SECRET not in result.out + result.err + caplog.text
+    with h5py.File(run / "run.h5") as file:
+        texts = []
+        file.visititems(lambda _, item: texts.append(item[...].tobytes()) if isinstance(item, h5py.Dataset) else None)
+    assert b"alerts.toml" in b"".join(texts)
+    assert SECRET.encode() not in b"".join(texts)
+
+
+def test_a_service_that_hangs_holds_up_no_sender(inbox):
+    inbox.open.clear()
+    alerts = Alerts(AlertSettings(urls=[inbox.url]), "bench")
+    for number in range(5000):
+        alerts.send(Event(0, 0, "notice", f"event {number}"))
+    assert inbox.messages == []
+    inbox.open.set()
+    alerts.close()
+    assert "event 4999" in inbox.text()
+
+
+def test_the_heartbeat_stops_with_the_engine_and_the_guardian_raises_the_alert(tmp_path, inbox):
+    run = tmp_path / "run"
+    with serving(write_plan(tmp_path, ENDLESS, WITH_ALERTS)) as served, process(*served.run_args(run)) as engine:
+        wait_for_stress(run)
+        wait_for(lambda: len(inbox.beats) > 2)
+        engine.kill()
+        wait_for(lambda: "the engine died; the guardian made the bench safe" in inbox.text())
+        beats = len(inbox.beats)
+        time.sleep(0.5)
+        assert len(inbox.beats) == beats
+        assert not any(SECRET.encode() in path.read_bytes() for path in run.iterdir())
+
+
+@pytest.mark.parametrize("line", [f'urls = ["nosuch://{SECRET}"]', f'url = "{SECRET}"', f'heartbeat_url = "{SECRET}"'])
+def test_a_bad_alerts_file_is_refused_without_quoting_it(tmp_path, line):
+    (tmp_path / "alerts.toml").write_text(line, encoding="utf-8")
+    result = ganbench("check", write_plan(tmp_path, station=WITH_ALERTS))
+    assert (result.code, "alerts.toml, line 1" in result.err, SECRET in result.err) == (2, True, False)

@@ -1,0 +1,96 @@
+"""`ganbench fit` on published data, and on tables as people save them."""
+
+import json
+
+import pytest
+
+from tests.harness import ganbench
+
+TABLE = "time,time_end,status,count,voltage_v\n17.88,,failed,1,8.5\n28.92,33.5,failed,2,8.5\n1068.6,,survived,3,8.5\n"
+
+
+def fit_of(tmp_path, text, encoding="utf-8", *options):
+    path = tmp_path / "life.csv"
+    path.write_bytes(text.encode(encoding))
+    return ganbench("fit", path, "--json", *options)
+
+
+def test_every_published_case_matches_r(reference):
+    cases = json.loads((reference / "life" / "expected.json").read_text(encoding="utf-8"))["cases"]
+    assert len(cases) == 26
+    for case in cases:
+        options = ["--distribution", case["distribution"]] + ["--common-shape"] * (case["relation"] == "common_shape")
+        for relation in {"arrhenius", "power", "exponential"} & set(case["relation"].split("_")):
+            options += ["--model", f"{'temperature_c' if relation == 'arrhenius' else 'voltage_v'}={relation}"]
+        for column, value in case["condition"].items():
+            options += ["--at", f"{column}={value}"]
+        found = ganbench("fit", reference / "life" / case["file"], *options, "--json").json
+        for key in ("units", "failures", "distribution", "relation", "condition"):
+            assert found[key] == case[key], (case["id"], key)
+        for key in ("shape", "coefficients", "standard_errors", "scale", "b10"):
+            assert found[key] == pytest.approx(case[key], rel=1e-5), (case["id"], key)
+        for key in ("shape_wald", "b10_wald", "shape_lr", "b10_lr"):
+            assert found[key] == pytest.approx(case[key], rel=1e-4), (case["id"], key)
+        assert found["log_likelihood"] == pytest.approx(case["log_likelihood"], abs=1e-6)
+        assert [leg["condition"] for leg in found["legs"]] == [leg["condition"] for leg in case["legs"]]
+        assert [leg["scale"] for leg in found["legs"]] == pytest.approx(
+            [leg["scale"] for leg in case["legs"]], rel=1e-5
+        )
+
+
+@pytest.mark.parametrize("name", ["all_tied.csv", "one_read_point.csv"])
+def test_a_table_with_no_maximum_gets_no_estimate(reference, name):
+    result = ganbench("fit", reference / "life" / "no_maximum" / name, "--json")
+    assert (result.code, result.out) == (2, "")
+    assert "would help" in result.err
+
+
+def test_with_no_failure_there_is_a_bound_and_no_shape(tmp_path):
+    found = fit_of(tmp_path, "time (h),status,count\n1000,survived,3063\n", "utf-8", "--confidence", 0.6).json
+    assert (found["shape"], found["time_unit"]) == (None, "hours")
+    assert 1e9 / found["mttf_lower"] == pytest.approx(299, abs=0.5)  # FIT: Jakubiec et al., Phase 9, table 2
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        (TABLE, "utf-8-sig"),
+        (TABLE.replace("\n", "\r\n"), "utf-16"),
+        (TABLE.replace(",", "\t"), "utf-16-le"),
+        ("Prüfung, 125 °C\n\n" + TABLE.upper().replace("\n", "\n,,,,\n"), "cp1252"),
+        (TABLE.replace(",", ";").replace(".", ",").replace("1068", "1.068"), "utf-8"),
+        (TABLE.replace("1068.6", '"1,068.6"').replace("voltage_v", "Voltage (V)"), "utf-8"),
+        (TABLE.replace("status", "censored").replace("failed", "0").replace("survived", "1"), "utf-8"),
+    ],
+)
+def test_a_table_as_people_save_it_reads_like_a_clean_one(tmp_path, text, encoding):
+    assert fit_of(tmp_path, text, encoding).json == fit_of(tmp_path, TABLE).json
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("time;status\n1,234;failed\n7;failed\n", 'line 2: time "1,234" could be 1.234 or 1234'),
+        (TABLE.replace("17.88", "-1"), "line 2: its time is negative"),
+        (TABLE.replace("33.5", "3.5"), "line 3: its interval"),
+        (TABLE.replace("survived", "maybe"), 'line 4: status is "maybe"'),
+        (TABLE.replace("17.88", "17,88"), "line 2: it has more cells"),
+        (TABLE.replace("status", "outcome"), 'no column "status"'),
+        (TABLE.replace("failed,2", "failed,2.5"), "line 3: its count"),
+        ("a,b\n1,2\n", "no header row"),
+        ("PK\3\4\0\0", "not a text file"),
+    ],
+)
+def test_a_doubtful_table_is_refused_with_the_place_and_cause(tmp_path, text, words):
+    result = fit_of(tmp_path, text)
+    assert (result.code, result.out) == (2, "")
+    assert "life.csv" in result.err
+    assert words in result.err
+
+
+@pytest.mark.parametrize(
+    "options",
+    [["--model", "volts=power"], ["--model", "voltage_v=cubic"], ["--at", "voltage_v=6"], ["--confidence", "90"]],
+)
+def test_a_question_that_cannot_be_answered_is_refused(tmp_path, options):
+    assert fit_of(tmp_path, TABLE, "utf-8", *options).code == 2

@@ -1,0 +1,181 @@
+"""The run on disk: its format, readers that get in the way, and damage."""
+
+import json
+import shutil
+import sqlite3
+import warnings
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+
+import bench
+from bench.store.hdf5_writer import Hdf5Writer
+from bench.store.journal import JournalWriter
+from tests.harness import HOUR, QUICK, ganbench, read_truth, rehearse, status, write_plan
+
+LONG = {'"1000 h"': '"100 h"', '"8.5 V"': '"9.2 V"'}
+SAMPLES = Path(__file__).parents[1] / "samples"
+
+
+def block_replace(monkeypatch):
+    """What Windows does while a reader has run.h5 open."""
+    replace = Path.replace
+
+    def refusing(self, target):
+        if Path(target).name == "run.h5" and Path(target).exists():
+            raise PermissionError(13, "The file is in use")
+        return replace(self, target)
+
+    monkeypatch.setattr(Path, "replace", refusing)
+
+
+@pytest.fixture(scope="module")
+def whole(tmp_path_factory):
+    """The same run twice: with its journal and live file, and finished."""
+    plan = write_plan(tmp_path_factory.mktemp("store"), LONG)
+    with pytest.MonkeyPatch.context() as monkeypatch:
+        block_replace(monkeypatch)
+        open_run = rehearse(plan, name="open")
+    finished = Path(shutil.copytree(open_run, plan.parent / "finished"))
+    assert ganbench("status", finished).code == 0
+    return {"open": open_run, "finished": finished}
+
+
+def test_a_blocked_swap_keeps_the_journal_until_a_later_command_finishes_it(whole):
+    assert (whole["open"] / "journal.sqlite").exists()
+    assert not (whole["finished"] / "journal.sqlite").exists()
+    before, after = bench.open_run(whole["open"]), bench.open_run(whole["finished"])
+    assert before.status() == after.status()
+    for frame in ("readings", "times", "conditions", "verdicts", "events"):
+        assert getattr(before, frame)().equals(getattr(after, frame)())
+
+
+def test_a_finished_file_is_the_whole_record_and_needs_only_h5py(whole):
+    with h5py.File(whole["finished"] / "run.h5") as file:
+        assert (file.attrs["format_version"], file.attrs["simulated"]) == (1, True)
+        plotted = file[file.attrs["default"]][file["entry"].attrs["default"]]
+        assert plotted.attrs["NX_class"] == "NXdata"
+        signal, axis = plotted[plotted.attrs["signal"]], plotted[plotted.attrs["axes"][0]]
+        assert (signal.attrs["units"], signal.compression, signal.shape) == ("A", "gzip", (len(axis), 8))
+        assert np.allclose(axis[:], np.arange(1, 36_001) * 10)
+        without_units = []
+        file.visititems(
+            lambda name, item: (
+                without_units.append(name)
+                if isinstance(item, h5py.Dataset) and item.dtype.kind in "fiu" and "units" not in item.attrs
+                else None
+            )
+        )
+        assert without_units == []
+        assert 'gate_voltage = "9.2 V"' in file["entry/setup/plan"][0].decode()
+        assert json.loads(file["entry/setup/instruments"][0])["gate"]["serial"] == "000G00001"
+        failed = [dut["failed_at_s"] is not None for dut in read_truth(whole["finished"])["duts"]]
+        assert list(file["entry/verdicts/status"][:] == b"failed") == failed
+        # Each value can be traced to its raw reading and calibration.
+        zero_v = file["entry/calibrations/zero_v"][0]
+        assert np.allclose(signal[:5], (plotted["igss_raw"][:5] - zero_v) / (100 * 3.4))
+
+
+def test_a_final_file_that_differs_from_the_journal_is_not_swapped_in(whole, tmp_path, monkeypatch):
+    run, append = Path(shutil.copytree(whole["open"], tmp_path / "run")), Hdf5Writer.append
+    monkeypatch.setattr(Hdf5Writer, "append", lambda self, pieces: append(self, list(pieces)[:-1]))
+    assert ganbench("status", run).code == 0
+    assert (run / "journal.sqlite").exists()
+    assert len(bench.open_run(run).readings()) == 36_000
+
+
+def test_a_run_is_extended_while_a_reader_keeps_its_file_from_being_replaced(tmp_path, monkeypatch):
+    run = rehearse(write_plan(tmp_path, QUICK | {'"1000 h"': '"1 h"'}))
+    block_replace(monkeypatch)
+    with h5py.File(run / "run.h5") as held:
+        assert "The journal stays" in ganbench("resume", run, "--extend", "1 h").out
+        assert held["entry/readings/stress_time"][-1] == pytest.approx(HOUR)
+    monkeypatch.undo()
+    assert ganbench("status", run, "--json").json["stress_time_s"] == pytest.approx(2 * HOUR, abs=2)
+    assert not (run / "journal.sqlite").exists()
+
+
+def test_a_full_disk_leaves_the_bench_safe_and_the_run_resumable(tmp_path, monkeypatch):
+    commit = JournalWriter.commit
+
+    def filling(self, pieces, progress):
+        if progress.stress_time_s > 0:
+            raise sqlite3.OperationalError("database or disk is full")
+        commit(self, pieces, progress)
+
+    monkeypatch.setattr(JournalWriter, "commit", filling)
+    run = rehearse(write_plan(tmp_path, LONG), code=1)
+    assert not read_truth(run)["energized"]
+    monkeypatch.undo()
+    assert ganbench("resume", run).code == 0
+    assert status(run)["state"] == "finished"
+
+
+def cut(share):
+    return lambda data: data[: int(len(data) * share)]
+
+
+def overwrite(share):
+    return lambda data: data[: (at := int(len(data) * share))] + bytes(range(256)) * 20 + data[at + 5120 :]
+
+
+@pytest.mark.parametrize(
+    ("kind", "harm", "least", "most"),
+    [
+        ("finished", {"run.h5": cut(0.7)}, 0.4, 0.9),
+        ("finished", {"run.h5": overwrite(0.6)}, 0.8, 0.99),
+        ("open", {"run.h5": cut(0.1)}, 1, 1),
+        ("open", {"journal.sqlite": cut(0.5)}, 1, 1),
+        ("open", {"journal.sqlite": overwrite(0.5)}, 1, 1),
+        ("open", {"journal.sqlite": cut(0)}, 1, 1),
+        ("open", {"journal.sqlite": cut(0.7), "run.h5": cut(0)}, 0.2, 0.9),
+        ("open", {"journal.sqlite": cut(0), "run.h5": cut(0.7)}, 0.4, 0.9),
+    ],
+)
+def test_a_damaged_run_gives_what_can_be_saved_and_says_what_cannot(whole, tmp_path, kind, harm, least, most):
+    run = Path(shutil.copytree(whole[kind], tmp_path / "run"))
+    for name, damage in harm.items():
+        (run / name).write_bytes(damage((run / name).read_bytes()))
+    with warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always")
+        saved = bench.open_run(run).readings()
+    original = bench.open_run(whole["finished"])
+    assert least <= len(saved) / 36_000 <= most
+    assert saved.equals(original.readings().loc[saved.index])
+    result = ganbench("recover", run, "--out", tmp_path / "saved")
+    assert result.code == 0
+    if most < 1:
+        assert "damaged" in str(said[0].message)
+        assert "Damage:" in result.out
+    assert bench.open_run(tmp_path / "saved").readings().equals(saved)
+    if "journal.sqlite" not in harm or most == 1:
+        assert status(tmp_path / "saved")["duts"] == original.status()["duts"]
+
+
+def test_a_damaged_run_is_not_resumed_or_replaced(whole, tmp_path):
+    run = Path(shutil.copytree(whole["finished"], tmp_path / "run"))
+    (run / "run.h5").write_bytes(damaged := overwrite(0.6)((run / "run.h5").read_bytes()))
+    result = ganbench("resume", run, "--extend", "1 h")
+    assert (result.code, "ganbench recover" in result.err) == (2, True)
+    assert (run / "run.h5").read_bytes() == damaged
+    assert not (run / "journal.sqlite").exists()
+
+
+@pytest.mark.parametrize("content", [b"", b"not HDF5" * 500])
+def test_a_file_with_nothing_to_save_says_so(tmp_path, content):
+    (tmp_path / "run.h5").write_bytes(content)
+    result = ganbench("status", tmp_path)
+    assert (result.code, "nothing can be saved" in result.err) == (2, True)
+
+
+@pytest.mark.parametrize("name", ["format-1-finished", "format-1-journal"])
+def test_every_released_format_opens_whole_and_goes_on(tmp_path, name):
+    run = Path(shutil.copytree(SAMPLES / name, tmp_path / "run"))
+    found, truth = status(run), read_truth(run)
+    assert found["damage"] == []
+    assert len(bench.open_run(run).readings()) == found["samples"] > 0
+    assert [dut["status"] == "failed" for dut in found["duts"]] == [bool(dut["failed_at_s"]) for dut in truth["duts"]]
+    assert ganbench("resume", run, "--stored-files", "--extend", "10 min").code == 0
+    assert status(run)["samples"] > found["samples"]
