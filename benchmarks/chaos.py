@@ -141,9 +141,7 @@ def main(total: int = 200, seed: int = 1) -> None:
     print(
         f"{len(kills)} kills: {dict(Counter(kill.moment for kill in kills))}. Every run opened, resumed and was whole."
     )
-    print(
-        f"{len(times)} with the bench on: safe after {statistics.median(times):.2f} s (median), {max(times):.2f} s (worst)"
-    )
+    print(f"{len(times)} with the bench on: safe in {statistics.median(times):.2f} s, at worst {max(times):.2f} s")
     assert max(times) < 5
 
 

@@ -33,7 +33,7 @@ class LifeData:
         self.time_end[self.time_end == self.time] = np.nan
         interval = ~np.isnan(self.time_end)
         for bad, cause in (
-            (~np.isfinite(self.time) | (self.time < 0), "its time is negative or not a number"),
+            (~np.isfinite(self.time) | (self.time < 0), "its time is negative or missing"),
             (interval & ~self.failed, "it survived, yet it has an end time"),
             (
                 (self.time_end < self.time) | np.isinf(self.time_end),

@@ -76,13 +76,15 @@ class Table:
     @cached_property
     def _decimal_marks(self) -> str:
         """The marks that the table's numbers leave possible."""
+        has_comma = False
         for row in self.rows:
             for cell in row:
                 if "," in cell or "." in cell:
                     marks = [mark for mark, form in _FORMS.items() if form.fullmatch(cell)]
                     if len(marks) == 1:
                         return marks[0]
-        return "." if self.delimiter == "," and not any("," in c for row in self.rows for c in row) else ".,"
+                    has_comma |= bool(marks) and "," in cell
+        return "." if self.delimiter == "," and not has_comma else ".,"
 
 
 def read_table(path: Path, is_header: Callable[[list[str]], bool], wanted: str) -> Table:
@@ -106,7 +108,8 @@ def _read_body(path: Path, lines: list[str], start: int, header: list[str], deli
     try:
         for cells in reader:
             row = [_tidy(cell) for cell in cells]
-            if not any(row) or row[0].startswith("#") or row == header:
+            # A spreadsheet's #DIV/0! is a bad cell, not a comment.
+            if not any(row) or re.match(r"#(\s|$)", row[0]) or row == header:
                 continue
             numbers.append(start + 1 + reader.line_num)
             if any(row[len(header) :]):

@@ -34,8 +34,7 @@ def _write_checked(snapshot: Snapshot, target: Path) -> Path:
     progress = replace(snapshot.progress, rows=rows)
     if snapshot.damage:
         progress = replace(progress, reason=f"recovered from a damaged run: {'; '.join(snapshot.damage)}")
-    with closing(Hdf5Writer.create(draft, header, packed=True)) as writer:
-        # Verdicts go before the bulk, where a cut-off copy still has them.
+    with closing(Hdf5Writer.create(draft, header, progress)) as writer:
         writer.conclude(progress, snapshot.records())
         writer.append(snapshot.all_pieces())
     with closing(Hdf5Source(draft)) as copy:

@@ -53,7 +53,7 @@ class Hdf5Source:
 
     def document(self, name: str) -> bytes | None:
         try:
-            return bytes(self._file["entry/ganbench"][name][0])
+            return bytes(self._file["ganbench"][name][0])
         except UNREADABLE:
             return None
 
@@ -111,7 +111,7 @@ class Hdf5Source:
     def _records(self) -> list[bytes]:
         text = b""
         with suppress(*UNREADABLE):
-            dataset = self._file["entry/ganbench/records"]
+            dataset = self._file["ganbench/records"]
             for start in range(0, len(dataset), dataset.chunks[0]):
                 text += dataset[start : start + dataset.chunks[0]].tobytes()
         return text.partition(b"\0")[0].split(b"\n")[:-1]

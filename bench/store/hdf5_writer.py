@@ -50,20 +50,27 @@ class Hdf5Writer:
             stream.name: {column.name: file["entry"][stream.name][column.name] for column in stream.columns}
             for stream in header.streams
         }
-        self._records = file["entry/ganbench/records"]
+        self._records = file["ganbench/records"]
 
     @classmethod
-    def create(cls, path: Path, header: Header, *, packed: bool) -> "Hdf5Writer":
-        file = h5py.File(path, "w", libver=LIBVER, locking=False)
+    def create(cls, path: Path, header: Header, final: Progress | None = None) -> "Hdf5Writer":
+        """With `final`, a compressed file that is complete once `conclude` and `append` have been called."""
+        # With one cached chunk a column, rows reach the file in order, and a cut-off copy loses only the last.
+        file = h5py.File(path, "w", libver=LIBVER, locking=False, rdcc_nslots=1)
         file.attrs.update(NX_class="NXroot", default="entry", creator=header.software)
         file.attrs.update(format_version=header.format_version, simulated=header.simulated)
+        if final:
+            file.attrs.update(state=final.state, stress_time_s=final.stress_time_s)
+        # The verdicts go first in the file, where a cut-off copy still has them.
+        own = _group(file, "ganbench", "NXcollection")
         entry = _group(file, "entry", "NXentry", default="readings")
-        mark = " (simulated)" if header.simulated else ""
-        _texts(entry, "title", [f"{header.sequence}, {header.part}{mark}"])
-        own = _group(entry, "ganbench", "NXcollection")
         _texts(own, "header", [encode(header).decode()])
-        options = PACKED if packed else {}
+        if final:
+            _texts(own, "progress", [encode(final).decode()])
+        mark = " (simulated)" if header.simulated else ""
+        options = PACKED if final else {}
         own.create_dataset("records", (0,), "u1", maxshape=(None,), chunks=(4096,), **options).attrs["units"] = "1"
+        _texts(entry, "title", [f"{header.sequence}, {header.part}{mark}"])
         setup = _group(entry, "setup", "NXcollection")
         for name, source in header.files.items():
             _texts(setup, name, [source.text])
@@ -95,19 +102,21 @@ class Hdf5Writer:
         return writer
 
     def append(self, pieces: Iterable[Piece]) -> None:
-        for stream, _, _, body in pieces:
+        for stream, first_row, _, body in pieces:
+            if first_row == 0 and not self._file.swmr_mode:
+                self._file.flush()  # what came before goes before it in the file
             if stream == "records":
                 self._extend(self._records, np.frombuffer(body + b"\n", "u1"))
                 continue
             rows = np.frombuffer(body, self._dtypes[stream])
             # The first column goes last, so a live reader can take its length for that of all.
-            for name, dataset in reversed(self._datasets[stream].items()):
-                self._extend(dataset, rows[name])
+            step = self._datasets[stream]["stress_time"].chunks[0]
+            for start in range(0, len(rows), step):
+                for name, dataset in reversed(self._datasets[stream].items()):
+                    self._extend(dataset, rows[name][start : start + step])
 
     def conclude(self, progress: Progress, records: Sequence[Record]) -> None:
         entry = self._file["entry"]
-        self._file.attrs.update(state=progress.state, stress_time_s=progress.stress_time_s)
-        _texts(entry["ganbench"], "progress", [encode(progress).decode()])
         _table(entry, "verdicts", Verdict, progress.verdicts)
         _table(entry, "events", Event, records)
         _table(entry, "gaps", Gap, [*records, *filter(None, [progress.gap])])

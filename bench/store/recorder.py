@@ -53,7 +53,7 @@ class Recorder:
         draft = self.folder.hdf5.with_name("run.h5.new")
         try:
             with Snapshot(self.folder, live=False) as snapshot:
-                with closing(Hdf5Writer.create(draft, self.header, packed=False)) as writer:
+                with closing(Hdf5Writer.create(draft, self.header)) as writer:
                     writer.append(snapshot.all_pieces())
                 require_whole(snapshot)
             replace_durably(draft, self.folder.hdf5)

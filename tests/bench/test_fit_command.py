@@ -33,9 +33,8 @@ def test_every_published_case_matches_r(reference):
             assert found[key] == pytest.approx(case[key], rel=1e-4), (case["id"], key)
         assert found["log_likelihood"] == pytest.approx(case["log_likelihood"], abs=1e-6)
         assert [leg["condition"] for leg in found["legs"]] == [leg["condition"] for leg in case["legs"]]
-        assert [leg["scale"] for leg in found["legs"]] == pytest.approx(
-            [leg["scale"] for leg in case["legs"]], rel=1e-5
-        )
+        scales = [[leg["scale"] or 0 for leg in each["legs"]] for each in (found, case)]
+        assert scales[0] == pytest.approx(scales[1], rel=1e-5)
 
 
 @pytest.mark.parametrize("name", ["all_tied.csv", "one_read_point.csv"])
@@ -77,6 +76,7 @@ def test_a_table_as_people_save_it_reads_like_a_clean_one(tmp_path, text, encodi
         (TABLE.replace("17.88", "17,88"), "line 2: it has more cells"),
         (TABLE.replace("status", "outcome"), 'no column "status"'),
         (TABLE.replace("failed,2", "failed,2.5"), "line 3: its count"),
+        (TABLE.replace("17.88", "#DIV/0!"), 'line 2: time is "#DIV/0!"'),
         ("a,b\n1,2\n", "no header row"),
         ("PK\3\4\0\0", "not a text file"),
     ],

@@ -179,3 +179,7 @@ def test_every_released_format_opens_whole_and_goes_on(tmp_path, name):
     assert [dut["status"] == "failed" for dut in found["duts"]] == [bool(dut["failed_at_s"]) for dut in truth["duts"]]
     assert ganbench("resume", run, "--stored-files", "--extend", "10 min").code == 0
     assert status(run)["samples"] > found["samples"]
+
+
+def test_a_released_plan_and_station_still_check():
+    assert ganbench("check", SAMPLES / "format-1-finished" / "plan.toml").code == 0
