@@ -37,6 +37,7 @@ def _at_most_whole(value: float) -> float:
     return value
 
 
+AnyCase = BeforeValidator(lambda word: word.strip().lower() if isinstance(word, str) else word)
 Positive = AfterValidator(_positive)
 NotNegative = AfterValidator(_not_negative)
 

@@ -16,7 +16,7 @@ def read(name):
 
 def test_the_readme_and_the_python_examples_run(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    commands = re.findall(r"^ganbench (.*)", read("README.md"), re.MULTILINE)
+    commands = re.findall(r"^ganbench (.*)", read("README.md").partition("## Your own test")[2], re.MULTILINE)
     assert len(commands) == 6
     for command in commands:
         assert ganbench(*shlex.split(command, comments=True)).code == 0, command

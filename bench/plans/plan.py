@@ -51,7 +51,7 @@ class DutSettings(s.Settings):
 class EndingSettings(s.Settings):
     failed_share: s.Share = 1.0
     cool_to: s.Celsius | None = None
-    unisolated: Literal["stop", "continue"] = "stop"
+    unisolated: Annotated[Literal["stop", "continue"], s.AnyCase] = "stop"
 
 
 class Plan(s.Settings):

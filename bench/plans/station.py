@@ -38,7 +38,7 @@ class InstrumentSettings(s.Settings):
     address: str | None = None
     serial: str | None = None
     baud: Annotated[int, Field(gt=0, strict=True)] | None = None
-    parity: Literal["none", "even", "odd"] = "none"
+    parity: Annotated[Literal["none", "even", "odd"], s.AnyCase] = "none"
     unit: Annotated[int, Field(ge=1, le=247, strict=True)] = 1
     limits: LimitSettings = LimitSettings()
 

@@ -115,3 +115,8 @@ def test_output_survives_a_legacy_console(tmp_path):
     command = [sys.executable, "-m", "bench", "run", str(plan), "--sim"]
     done = subprocess.run(command, env=os.environ | {"PYTHONIOENCODING": "ascii"}, capture_output=True, check=False)
     assert (done.returncode, done.stderr) == (0, b"")
+
+
+def test_words_from_a_fixed_list_take_any_letter_case(tmp_path):
+    plan = write_plan(tmp_path, {'unisolated = "stop"': 'unisolated = "Stop"'}, {'"even"': '"EVEN"'})
+    assert ganbench("check", plan).code == 0
