@@ -3,8 +3,9 @@
 import math
 import re
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +27,7 @@ from sim.world import World
 SERVED_MARK = "# Written by `ganbench sim`. These addresses hold while it runs."
 FEWEST_READINGS = 2000
 FEWEST_BLOCKS = 400
+MOST_CAPTURES = 500
 MOST_READINGS_PER_BLOCK = 180
 SPARSE_SAMPLES = 4
 LONGEST_READING_S = 60.0
@@ -51,8 +53,8 @@ def build_world(job: Job, seed: int, faults: Iterable[str], speed: float = 1.0) 
     spec = BenchSpec(
         job.kind,
         {name: InstrumentSpec(e.driver.strip().lower(), e.serial, e.unit) for name, e in entries.items()},
-        dict(job.wiring),
-        tuple(DutSpec(dut.name, dict(slot)) for dut, slot in zip(job.duts, job.slots, strict=True)),
+        job.wiring.model_dump(),
+        tuple(DutSpec(dut.name, slot.model_dump()) for dut, slot in zip(job.duts, job.slots, strict=True)),
         tuple(lock.line for lock in job.station.interlocks),
     )
     try:
@@ -67,7 +69,7 @@ class Rehearsal:
     def __init__(self, job: Job, settings: RehearsalSettings, folder: RunFolder, saved: dict[str, Any] | None) -> None:
         self._world = build_world(job, settings.seed, settings.faults)
         self._speed, self._truth = settings.speed, folder.truth
-        self.clock = SimulatedPc(self._world, time.time(), settings.speed)
+        self.clock = SimulatedPc(self._world, time.time(), settings.speed, folder.path / ".struck")
         if saved is not None:
             self.clock.restore(saved)
             self._world.mend()
@@ -79,11 +81,14 @@ class Rehearsal:
         """Coarser than on hardware, but never coarser than the rows that the plan stores."""
         plan, real = job.plan, job.sequence.cadence(job.plan.sample_every)
         paced_s = PACED_BLOCK_S * (self._speed or math.inf)
-        wanted_s = min(plan.duration / FEWEST_READINGS, LONGEST_READING_S, paced_s)
+        if real.longest_gap_s:
+            gap_s = max(real.longest_gap_s, min(job.duration_s / MOST_CAPTURES, paced_s))
+            return replace(real, longest_gap_s=gap_s, readings_per_block=math.ceil(gap_s / real.reading_s))
+        wanted_s = min(job.duration_s / FEWEST_READINGS, LONGEST_READING_S, paced_s)
         reading_s = plan.sample_every / math.ceil(plan.sample_every / wanted_s - 1e-9)
         if reading_s <= real.reading_s:
             return real
-        block_s = min(plan.duration / FEWEST_BLOCKS, paced_s)
+        block_s = min(job.duration_s / FEWEST_BLOCKS, paced_s)
         readings = min(max(int(block_s / reading_s), 1), MOST_READINGS_PER_BLOCK)
         return Cadence(reading_s, SPARSE_SAMPLES, readings, max(real.watch_s, reading_s))
 
@@ -99,6 +104,11 @@ class Rehearsal:
         self.clock.sleep(0.05 * (self._speed or 100))
         if self._speed is None:
             time.sleep(0.01)
+
+    def operate(self, deed: Mapping[str, Any]) -> bool:
+        with self._world.changing(self.clock.now()):
+            self._world.operate(deed)
+        return True
 
     def save(self) -> dict[str, Any]:
         self._world.write_truth(self._truth)
@@ -120,6 +130,8 @@ def served(
         data = job.station.document.data
         instruments = {name: entry | {"address": bench.addresses[name]} for name, entry in data["instruments"].items()}
         data = data | {"simulated": True, "instruments": instruments}
+        if job.sequence.one_at_a_time:
+            data["operator"] = bench.operator
         if job.station.alerts_path:
             data["alerts"] = str(job.station.alerts_path.resolve())
         draft = station_out.with_name(station_out.name + ".new")

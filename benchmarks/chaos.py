@@ -20,6 +20,7 @@ from typing import Any, Self
 import bench
 from bench.plans import scaffold
 from bench.store.folder import RunFolder
+from benchmarks.processes import COMMAND
 
 MOMENTS = ("start-up", "stress", "resume", "final write")
 SHORT = {'"1000 h"': '"3 s"', '"10 min"': '"0 s"', '"10 s"': '"20 ms"'}
@@ -116,7 +117,7 @@ class Chaos:
         return self._start("resume", self._folder.path, "--yes", *(["--extend", "1 s"] if nearly_done else []))
 
     def _start(self, *args: object) -> "subprocess.Popen[bytes]":
-        command = [sys.executable, "-m", "bench", *map(str, args)]
+        command = [*COMMAND, *map(str, args)]
         started = self._stack.enter_context(subprocess.Popen(command, stdout=subprocess.DEVNULL))
         self._stack.callback(started.kill)
         return started

@@ -5,18 +5,14 @@ python -m benchmarks.rehearsal
 
 import json
 import subprocess
-import sys
 import tempfile
 import time
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-import psutil
-
 from bench.plans import scaffold
-
-COMMAND = [sys.executable, "-m", "bench"]
+from benchmarks import processes
+from benchmarks.processes import COMMAND
 
 
 @dataclass(frozen=True)
@@ -30,19 +26,14 @@ class Figures:
 def measure(folder: Path, hours: int, gate_voltage: str) -> Figures:
     plan, _ = scaffold.write("htgb", folder, gate_voltage=gate_voltage)
     plan.write_text(plan.read_text(encoding="utf-8").replace('"1000 h"', f'"{hours} h"'), encoding="utf-8")
-    run, peak, started = folder / "run", 0, time.monotonic()
-    with psutil.Popen([*COMMAND, "run", str(plan), "--sim", "--out", str(run)], stdout=subprocess.DEVNULL) as engine:
-        while engine.poll() is None:
-            with suppress(psutil.Error):  # the engine and its guardian together
-                peak = max(peak, sum(each.memory_info().rss for each in [engine, *engine.children(recursive=True)]))
-            time.sleep(0.02)
-    seconds, answers = time.monotonic() - started, []
+    run, answers = folder / "run", []
+    seconds, peak_mb = processes.measure([*COMMAND, "run", str(plan), "--sim", "--out", str(run)])
     for _ in range(7):
         started = time.monotonic()
         status = json.loads(subprocess.check_output([*COMMAND, "status", str(run), "--json"]))
         answers.append(time.monotonic() - started)
     assert (status["state"], status["samples"]) == ("finished", hours * 360), status
-    return Figures(seconds, peak / 1e6, min(answers), (run / "run.h5").stat().st_size / status["samples"])
+    return Figures(seconds, peak_mb, min(answers), (run / "run.h5").stat().st_size / status["samples"])
 
 
 def main() -> None:

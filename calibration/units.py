@@ -38,7 +38,26 @@ TEMPERATURE = Dimension("temperature", "°C", "125 °C", _DEGREES)
 TEMPERATURE_DIFFERENCE = Dimension("temperature difference", "K", "3 K", _DEGREES)
 SHARE = Dimension("percentage", "%", "50 %", {"%": 0.01, "percent": 0.01, "ppm": 1e-6})
 SIZE = Dimension("disk space", "B", "500 MB", {"b": 1, "kb": 1e3, "mb": 1e6, "gb": 1e9, "tb": 1e12})
-DIMENSIONS = (VOLTAGE, CURRENT, RESISTANCE, FREQUENCY, TIME, TEMPERATURE, SHARE, SIZE)
+POWER = Dimension("power", "W", "700 W", {"w": 1}, "umk")
+ENERGY = Dimension("energy", "J", "24 mJ", {"j": 1}, "num")
+LENGTH = Dimension("length", "m", "300 mm", {"m": 1, "cm": 0.01}, "um")
+AREA = Dimension("area", "m²", "0.9 mm²", {"m2": 1, "cm2": 1e-4, "mm2": 1e-6, "mm^2": 1e-6, "um2": 1e-12, "μm2": 1e-12})
+CYCLES = Dimension("count of cycles", "cycles", "3000 cycles", dict.fromkeys(["cycles", "cycle", "pulses", "pulse"], 1))
+DIMENSIONS: tuple[Dimension, ...] = (
+    VOLTAGE,
+    CURRENT,
+    RESISTANCE,
+    FREQUENCY,
+    TIME,
+    TEMPERATURE,
+    SHARE,
+    SIZE,
+    POWER,
+    ENERGY,
+    LENGTH,
+    AREA,
+)
+DIMENSIONS += (CYCLES,)
 
 _PREFIXES = {"p": 1e-12, "n": 1e-9, "u": 1e-6, "m": 1e-3, "": 1.0, "k": 1e3, "M": 1e6, "G": 1e9}
 _VALUE = re.compile(r"([+-]?(?:\d{1,3}(?: \d{3})+(?:[.,]\d+)?|[\d.,]+)(?:[eE][+-]?\d+)?)\s*(.*)", re.ASCII)

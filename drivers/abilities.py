@@ -1,8 +1,9 @@
 """What instruments can do. Sequences ask for these, never for a model."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Protocol, runtime_checkable
+from functools import cached_property
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +25,9 @@ class Limits:
     current_a: float | None = None
     frequency_hz: float | None = None
     temperature_c: float | None = None
+    pulse_width_s: float | None = None
+    duty: float | None = None
+    rest_s: float | None = None  # the least, between single pulses
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,51 @@ class Waveform:
     high_v: float
     frequency_hz: float | None = None
     duty: float = 1.0
+
+
+@dataclass(frozen=True)
+class Pulse:
+    """One pulse from 0 V, put out only when it is fired."""
+
+    high_v: float
+    width_s: float
+
+
+@dataclass(frozen=True)
+class Timebase:
+    """A record reaches at least `span_s` past the trigger, and a ninth of that before it."""
+
+    span_s: float
+    points: int
+
+
+@dataclass(frozen=True)
+class Trace:
+    """One channel's record: value = code × scale + offset, and time counts from the trigger."""
+
+    codes: NDArray[Any]
+    start_s: float
+    step_s: float
+    scale: float
+    offset: float
+    rails: tuple[float, float]  # a code at either is clipped
+
+    @cached_property
+    def time_s(self) -> NDArray[np.float64]:
+        times = np.arange(len(self.codes), dtype=np.float64)
+        times *= self.step_s
+        times += self.start_s
+        return times
+
+    @cached_property
+    def values(self) -> NDArray[np.float64]:
+        values = self.codes.astype(np.float64)
+        values *= self.scale
+        values += self.offset
+        return values
+
+    def clipped(self) -> NDArray[np.bool_]:
+        return np.asarray((self.codes <= self.rails[0]) | (self.codes >= self.rails[1]))
 
 
 @dataclass(frozen=True)
@@ -68,7 +117,15 @@ class Instrument(Protocol):
 
 @runtime_checkable
 class VoltageSource(Protocol):
-    def power(self, channel: str, voltage_v: float, current_limit_a: float) -> None: ...
+    def power(self, channel: str, voltage_v: float, current_limit_a: float, ceiling_v: float | None = None) -> None:
+        """Switch on. `ceiling_v` is the most that `adjust` may ask for; the output trips a little above it."""
+
+    def adjust(self, channel: str, voltage_v: float) -> None: ...
+
+    def switch_off(self, channel: str) -> None: ...
+
+    def measure_voltage(self, channel: str) -> float:
+        """At the terminals, also while the output is off."""
 
     def measure_output(self, channel: str) -> tuple[float, float]:
         """Volts and amperes. Raises if the output is off, tripped or in current limit."""
@@ -76,8 +133,11 @@ class VoltageSource(Protocol):
 
 @runtime_checkable
 class PulseSource(Protocol):
-    def configure(self, channel: str, waveform: Waveform) -> None:
+    def configure(self, channel: str, waveform: Waveform | Pulse) -> None:
         """Set the waveform, with the output off."""
+
+    def fire(self, channel: str) -> None:
+        """Put out the pulse, once. If this raises, it may or may not have gone out."""
 
     def switch(self, channel: str, on: bool) -> None: ...
 
@@ -118,3 +178,28 @@ class DigitalLines(Protocol):
     def read_line(self, line: str) -> bool: ...
 
     def verify_outputs(self) -> None: ...
+
+
+@runtime_checkable
+class Oscilloscope(Protocol):
+    """Volts are those at the probe's tip."""
+
+    def set_up(self, attenuations: Mapping[str, float], timebase: Timebase) -> None:
+        """Use these channels, each with its probe's attenuation."""
+
+    def trigger_on(self, channel: str, high_v: float) -> None:
+        """On the rising edge of a pulse from 0 V to `high_v`."""
+
+    def ranges(self, channel: str) -> tuple[float, float]:
+        """The least and the most that `set_range` takes."""
+
+    def set_range(self, channel: str, top_v: float) -> None:
+        """Show from an eighth of `top_v` below zero to an eighth above `top_v`."""
+
+    def arm(self, *, wait: bool) -> None:
+        """Start one shot. With `wait`, return only once it is waiting for its trigger."""
+
+    def force(self) -> None: ...
+
+    def fetch(self, channels: Sequence[str], timeout_s: float) -> tuple[float, list[Trace]]:
+        """When the armed shot was seen to be complete, and its traces. Raises `NoCapture`, never gives an old one."""

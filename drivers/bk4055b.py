@@ -3,10 +3,10 @@
 import math
 from functools import partial
 
-from drivers.abilities import Identity, Setup, Waveform
+from drivers.abilities import Identity, Pulse, Setup, Waveform
 from drivers.clock import Clock
-from drivers.guards import require_identity, require_range
-from drivers.link import Hazard, OutOfBand, Refused, Wire, WrongInstrument
+from drivers.guards import identify, require_range
+from drivers.link import Hazard, OutOfBand, Refused, Wire
 from drivers.scpi import ScpiLink, decimal, number
 
 VOLTAGE_SPAN_V = (0.002, 10.0)
@@ -16,6 +16,9 @@ SHORTEST_PULSE_S = 32.6e-9
 LONGEST_COMMAND = 52
 
 Settings = dict[str, str | float]
+
+SINGLE_PULSE_DUTY = 0.25
+ONE_BURST: Settings = {"STATE": "ON", "TRSR": "MAN", "GATE_NCYC": "NCYC", "TIME": "1"}
 
 
 def _wanted(waveform: Waveform) -> Settings:
@@ -63,38 +66,51 @@ def _differences(wanted: Settings, found: Settings) -> str:
 class Bk4055b:
     def __init__(self, wire: Wire, setup: Setup, clock: Clock) -> None:
         self._link = ScpiLink(wire, clock, timeout_s=5.0, longest=LONGEST_COMMAND)
-        self._setup = setup
+        self._setup, self._clock = setup, clock
+        self._fired_at = -math.inf
         self._set: dict[str, Settings] = {}
 
     def connect(self) -> Identity:
-        try:
-            return require_identity(self._link.identify(), "4055B", self._setup)
-        except WrongInstrument:
-            self._link.forget_identity()
-            raise
+        return identify(self._link, "4055B", self._setup)
 
-    def configure(self, channel: str, waveform: Waveform) -> None:
-        limits = self._setup.limits
+    def configure(self, channel: str, waveform: Waveform | Pulse) -> None:
+        limits, single = self._setup.limits, isinstance(waveform, Pulse)
+        if isinstance(waveform, Pulse):
+            require_range("pulse width", waveform.width_s, "s", (SHORTEST_PULSE_S, 1.0))
+            waveform = Waveform(waveform.high_v, SINGLE_PULSE_DUTY / waveform.width_s, SINGLE_PULSE_DUTY)
         require_range("voltage", waveform.high_v, "V", VOLTAGE_SPAN_V, limits.voltage_v)
         high = decimal(waveform.high_v)
         wave = ["WVTP,DC", f"OFST,{high}"]
         if (frequency := waveform.frequency_hz) is not None:
-            require_range("frequency", frequency, "Hz", FREQUENCY_SPAN_HZ, limits.frequency_hz)
-            widths = (SHORTEST_PULSE_S, 1 / frequency - SHORTEST_PULSE_S)
-            require_range("pulse width", waveform.duty / frequency, "s", widths)
+            require_range("frequency", frequency, "Hz", FREQUENCY_SPAN_HZ, None if single else limits.frequency_hz)
+            require_range("duty", waveform.duty, "", (0, 1), None if single else limits.duty)
+            widths, width_s = (SHORTEST_PULSE_S, 1 / frequency - SHORTEST_PULSE_S), waveform.duty / frequency
+            require_range("pulse width", float(f"{width_s:.12g}"), "s", widths, limits.pulse_width_s)
             # Each level is clamped by the other, so the high one goes out before and after the low one.
             # A change of frequency keeps the width, so the duty comes last.
             wave = ["WVTP,PULSE", f"FRQ,{decimal(frequency)}", f"HLEV,{high}", "LLEV,0", f"HLEV,{high}"]
             wave.append(f"DUTY,{decimal(waveform.duty * 100)}")
+        commands = ["OUTP LOAD,HZ", "OUTP PLRT,NOR", "BTWV STATE,OFF", *(f"BSWV {w}" for w in wave)]
+        # Turning burst on fires a pulse, since its trigger starts as internal: the output must be off.
+        commands += [f"BTWV {key},{value}" for key, value in ONE_BURST.items() if single]
+        wanted = _wanted(waveform) | (ONE_BURST if single else {})
         with self._link.exclusive():
             self._set.pop(channel, None)
             self.switch(channel, on=False)
-            for command in ("OUTP LOAD,HZ", "OUTP PLRT,NOR", "BTWV STATE,OFF", *(f"BSWV {w}" for w in wave)):
+            for command in commands:
                 self._link.write(f"C{channel}:{command}")
             # The unit clamps in silence: only reading back shows it.
-            if wrong := _differences(_wanted(waveform), self._read(channel, "OUTP", "BSWV", "BTWV")):
+            if wrong := _differences(wanted, self._read(channel, "OUTP", "BSWV", "BTWV")):
                 raise Refused(f"channel {channel} did not take its settings: {wrong}")
-            self._set[channel] = _wanted(waveform)
+            self._set[channel] = wanted
+
+    def fire(self, channel: str) -> None:
+        if self._set.get(channel, {}).get("TRSR") != "MAN":
+            raise Refused(f"channel {channel} has no single pulse to fire")
+        if self._clock.now() - self._fired_at < (rest_s := self._setup.limits.rest_s or 0.0):
+            raise Refused(f"the station's limit is {rest_s:g} s of rest between pulses")
+        self._fired_at = self._clock.now()
+        self._link.write(f"C{channel}:BTWV MTRIG")
 
     def switch(self, channel: str, on: bool) -> None:
         word = "ON" if on else "OFF"

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from importlib.metadata import entry_points
 from typing import Any, Literal
 
 from drivers import abilities as can
-from drivers import bk4055b, bk9173b, pid, usb6001
+from drivers import bk4055b, bk9170b, mdo4000, pid, usb6001
 from drivers.abilities import Converter, Instrument, Setup
 from drivers.clock import Clock
 
@@ -24,17 +25,25 @@ class Driver:
     spans: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     converter: Converter | None = None
     baud: int = 9600
+    passive: bool = False  # it has no output, so its silence is no hazard
+
+
+def _supply(model: bk9170b.Model) -> Driver:
+    return Driver(
+        partial(bk9170b.Bk9170b, model=model),
+        "visa",
+        {can.VoltageSource: model.channels},
+        required_limits=("voltage", "current"),
+        spans={"voltage": (0.0, model.high_range[0]), "current": (0.0, model.low_range[1])},
+        baud=57600,
+    )
 
 
 BUILT_IN = {
-    "bk9173b": Driver(
-        bk9173b.Bk9173b,
-        "visa",
-        {can.VoltageSource: ("1", "2")},
-        required_limits=("voltage", "current"),
-        spans={"voltage": bk9173b.VOLTAGE_SPAN_V, "current": (0.0, 10.0)},
-        baud=57600,
-    ),
+    "bk9173b": _supply(bk9170b.BK9173B),
+    "bk9184b": _supply(bk9170b.BK9184B),
+    "bk9185b": _supply(bk9170b.BK9185B),
+    "mdo4104b": Driver(mdo4000.Mdo4000, "visa", {can.Oscilloscope: mdo4000.CHANNELS}, (), passive=True),
     "bk4055b": Driver(
         bk4055b.Bk4055b,
         "visa",

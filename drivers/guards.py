@@ -4,6 +4,7 @@ import math
 
 from drivers.abilities import Identity, Setup
 from drivers.link import Refused, WrongInstrument
+from drivers.scpi import ScpiLink
 
 
 def require_range(what: str, value: float, unit: str, span: tuple[float, float], limit: float | None = None) -> None:
@@ -14,11 +15,15 @@ def require_range(what: str, value: float, unit: str, span: tuple[float, float],
         raise Refused(f"{what} {value:g} {unit} is past the station's limit of {limit:g} {unit}")
 
 
-def require_identity(reply: str, model: str, setup: Setup) -> Identity:
-    """Read an `*IDN?` reply (maker, model, serial, firmware) and refuse any other instrument."""
+def identify(link: ScpiLink, model: str, setup: Setup) -> Identity:
+    """Read the `*IDN?` reply (maker, model, serial, firmware) and refuse any other instrument."""
+    reply = link.identify()
     fields = [field.strip() for field in reply.split(",")]
     if len(fields) < 4 or model.upper() not in fields[1].upper():
-        raise WrongInstrument(f"expected a {model}, but the instrument there answers {reply!r}")
-    if setup.serial is not None and fields[2].upper() != setup.serial.upper():
-        raise WrongInstrument(f"expected serial number {setup.serial}, but this {model} is {fields[2]}")
-    return Identity(model, fields[2], fields[3])
+        wrong = f"expected a {model}, but the instrument there answers {reply!r}"
+    elif setup.serial is not None and fields[2].upper() != setup.serial.upper():
+        wrong = f"expected serial number {setup.serial}, but this {model} is {fields[2]}"
+    else:
+        return Identity(model, fields[2], fields[3])
+    link.forget_identity()
+    raise WrongInstrument(wrong)

@@ -28,6 +28,10 @@ class Overrun(LinkError):
     """A DAQ lost samples. Its outputs are untouched."""
 
 
+class NoCapture(LinkError):
+    """A scope has no fresh record."""
+
+
 class MissingSoftware(InstrumentError):
     """A vendor driver or backend is not installed."""
 
@@ -52,6 +56,10 @@ class Hazard(InstrumentError):
     """The bench must be made safe, and stay so until someone has looked at it."""
 
 
+class Overload(Hazard):
+    """A supply is in current limit."""
+
+
 class Wire(Protocol):
     """Lines of bytes to and from an instrument. Every failure is a `LinkError`."""
 
@@ -61,6 +69,9 @@ class Wire(Protocol):
 
     def receive(self, timeout_s: float) -> bytes | None:
         """The next line, or None if none came in time."""
+
+    def receive_bytes(self, count: int, timeout_s: float) -> bytes | None:
+        """Exactly `count` bytes, whatever they are, or None if they did not come in time."""
 
     def close(self) -> None: ...
 

@@ -15,6 +15,7 @@ T = TypeVar("T")
 
 QUIET_S = 0.05
 MOST_STALE_LINES = 20
+LONGEST_HEADER = 16
 
 
 def decimal(value: float) -> str:
@@ -80,6 +81,24 @@ class ScpiLink:
                 return parse(reply)
             except (ValueError, KeyError):
                 raise LinkError(f"unreadable answer to {command}: {reply[:80]!a}") from None
+
+    def query_block(self, command: str, size: int) -> bytes:
+        """A binary block of `size` bytes, after any header. It can hold LF bytes, so it is read by count."""
+
+        def take(count: int) -> bytes:
+            if (data := self._wire.receive_bytes(count, self._timeout_s)) is None:
+                raise LinkError(f"the answer to {command} is missing or cut short")
+            return data
+
+        with self._exchange():
+            self._send(command)
+            digits = str(size).encode()
+            found = any(take(1) == b"#" for _ in range(LONGEST_HEADER))
+            if not (found and (places := take(1)).isdigit() and take(int(places) or 1).lstrip(b"0") == digits):
+                raise LinkError(f"the answer to {command} is not a block of {size} bytes")
+            if not (data := take(size + 1)).endswith(b"\n"):
+                raise LinkError(f"the answer to {command} does not end where it should")
+            return data[:-1]
 
     def close(self) -> None:
         self._trusted = False

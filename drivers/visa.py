@@ -42,10 +42,19 @@ class VisaWire:
             self._resource.write_raw(line)
 
     def receive(self, timeout_s: float) -> bytes | None:
+        return self._read(LONGEST_REPLY, timeout_s, "\n")
+
+    def receive_bytes(self, count: int, timeout_s: float) -> bytes | None:
+        # With the terminator on, every LF among the data would end a read.
+        return self._read(count, timeout_s, None)
+
+    def _read(self, count: int, timeout_s: float, terminator: str | None) -> bytes | None:
         with self._translated():
             self._resource.timeout = timeout_s * 1000
+            if self._resource.read_termination != terminator:
+                self._resource.read_termination = terminator
             try:
-                return bytes(self._resource.read_bytes(LONGEST_REPLY, break_on_termchar=True))
+                return bytes(self._resource.read_bytes(count, break_on_termchar=terminator is not None))
             except pyvisa.VisaIOError as error:
                 if error.error_code == StatusCode.error_timeout:
                     return None

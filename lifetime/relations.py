@@ -9,7 +9,13 @@ import numpy as np
 from lifetime.data import Floats, LifeData
 from lifetime.maximum import NoEstimate
 
-BOLTZMANN_EV_PER_K = 8.617333262e-5
+K_EV = 8.617333262e-5  # Boltzmann's constant, per kelvin
+
+
+def kelvin(temperature_c: float) -> float:
+    if not temperature_c > -273.15:
+        raise ValueError(f"{temperature_c:g} °C is not above absolute zero")
+    return temperature_c + 273.15
 
 
 @dataclass(frozen=True)
@@ -21,7 +27,7 @@ class Relation:
 
 RELATIONS = {
     # ln(scale) = intercept + Ea/(k·T) − n·ln(S) − γ·S, with T in °C + 273.15
-    "arrhenius": Relation("activation_energy_ev", lambda c: 1 / (BOLTZMANN_EV_PER_K * (c + 273.15)), -273.15),
+    "arrhenius": Relation("activation_energy_ev", lambda c: 1 / (K_EV * (c + 273.15)), -273.15),
     "power": Relation("exponent_n", lambda s: -np.log(s), 0.0),
     "exponential": Relation("gamma", lambda s: -s, -np.inf),
 }

@@ -4,8 +4,23 @@ from importlib.metadata import entry_points
 
 from sequences.contract import Sequence
 from sequences.htgb import Htgb
+from sequences.scope.gate_ringing import GateRinging
+from sequences.scope.lidar import Lidar
+from sequences.scope.on_resistance import HardSwitching, Uis
+from sequences.scope.pulsed_current import PulsedCurrent
+from sequences.scope.short_circuit import ShortCircuit
+from sequences.scope.soa import Soa
 
-BUILT_IN: dict[str, type[Sequence]] = {"htgb": Htgb}
+BUILT_IN: dict[str, type[Sequence]] = {
+    "htgb": Htgb,
+    "hard-switching": HardSwitching,
+    "uis": Uis,
+    "gate-ringing": GateRinging,
+    "lidar": Lidar,
+    "pulsed-current": PulsedCurrent,
+    "short-circuit": ShortCircuit,
+    "soa": Soa,
+}
 
 
 def sequence_names() -> list[str]:

@@ -1,12 +1,13 @@
 """What a sequence declares and does. Everything else is the engine's."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, Literal, Protocol
 
 from calibration.chain import Floats
 from calibration.units import Dimension
-from drivers.abilities import Converter
+from drivers.abilities import Converter, Trace
 from drivers.clock import Clock
 from sequences.settings import Pin, Settings, Slot
 
@@ -42,6 +43,8 @@ class Demand:
     dimension: Dimension
     value: float
     form: str = ""  # how the value follows from the setting, if it is not the setting itself
+    limit: str = ""  # the station's limit on it, if that is not named after its dimension
+    required: bool = False  # the station must state that limit
 
 
 @dataclass(frozen=True)
@@ -55,6 +58,7 @@ class Quantity:
     resolution: Floats
     full_scale: Floats
     boards: tuple[str, ...]  # parts on one board share the faults of its converter
+    raw: str = "Mean at the converter, before any calibration."  # "" if it has no single raw value
 
 
 @dataclass(frozen=True)
@@ -65,16 +69,47 @@ class Cadence:
     samples_per_reading: int
     readings_per_block: int
     watch_s: float  # between looks at the conditions
+    # Where readings are captures with time between them: the most of that time. 0 where they follow without a break.
+    longest_gap_s: float = 0.0
+
+
+@dataclass(frozen=True)
+class Signal:
+    """A whole waveform, calibrated. `part` is None for the part in the socket."""
+
+    name: str
+    dimension: Dimension
+    trace: Trace
+    part: int | None = None
 
 
 @dataclass(frozen=True)
 class Block:
-    """Consecutive readings. Arrays of values are (reading, part), and ±inf where clipped."""
+    """Consecutive readings. Arrays of values are (reading, part): ±inf where clipped, NaN where there is none."""
 
     end_s: Floats  # when each reading ended, on the clock
     values: Mapping[str, Floats]
     raw_v: Mapping[str, Floats]
-    samples_v: Floats  # (part, reading, sample)
+    samples_v: Floats | None = None  # (part, reading, sample), from a DAQ
+    signals: tuple[Signal, ...] = ()  # from a scope
+
+
+@dataclass(frozen=True)
+class Shot:
+    """What one single pulse showed."""
+
+    values: Mapping[str, float] = field(default_factory=dict)
+    raw_v: Mapping[str, float] = field(default_factory=dict)
+    signals: tuple[Signal, ...] = ()
+    broke_after_s: float | None = None  # from the start of the pulse
+
+
+class Destroyed(Exception):
+    """The part in the socket is seen to be broken, and the bench cannot be the cause."""
+
+    def __init__(self, criterion: str, signals: tuple[Signal, ...] = ()) -> None:
+        super().__init__(criterion)
+        self.signals = signals
 
 
 @dataclass(frozen=True)
@@ -85,52 +120,113 @@ class Zero:
     broken: tuple[int, ...]  # parts whose chain is too far from zero to be trusted
 
 
-class Sequence(Protocol):
+class Sequence(ABC):
     Stress: ClassVar[type[Settings]]
     Wiring: ClassVar[type[Settings]]
-    Slot: ClassVar[type[Slot]]
-    summary: ClassVar[str]
+    Slot: ClassVar[type[Slot]] = Slot
+    one_at_a_time: ClassVar[bool] = False  # the bench has one socket, and an operator changes the parts
 
     quantities: tuple[Quantity, ...]
     conditions: dict[str, Dimension]  # what the monitors report
     leg: dict[str, float]  # the stress, as columns of a life table
-    clocks: dict[str, float]  # other clocks, in seconds for each second of stress
     cutoffs: tuple[str, ...]  # instruments of which any one, made safe, takes the stress off
     rated: dict[str, float]  # the stress, by the name of the part's rating that it is held against
+    clocks: Mapping[str, float] = {}  # other clocks, for each second of stress: "cycles" counts, the rest are seconds
+    settings: Mapping[str, Dimension] = {}  # those that change from one reading to the next
+    analysis: Mapping[str, Any] = {}  # what reports need to know, as JSON values
+    off_order: tuple[Pin, ...] = ()  # outputs that the station must make safe in this order
+    trace_points: int = 0  # the length of its waveforms
 
+    @abstractmethod
     def __init__(self, stress: Any, wiring: Any, slots: list[Any], converters: Mapping[str, Converter]) -> None: ...
 
+    @abstractmethod
     def demands(self) -> list[Demand]: ...
 
-    def validate(self) -> None:
+    def validate(self) -> None:  # noqa: B027
         """Raise `Unworkable` for what is still wrong once the demands are within the limits."""
 
+    @abstractmethod
     def describe(self) -> list[str]:
         """What will be switched on, a line each."""
 
-    def cautions(self, cadence: Cadence) -> list[str]: ...
+    def cautions(self, cadence: Cadence) -> list[str]:
+        return []
 
+    @abstractmethod
     def cadence(self, sample_every_s: float) -> Cadence:
         """The cadence on hardware."""
 
+    @abstractmethod
     def prepare(self, rig: Rig) -> None:
         """Start towards the test conditions, with no stress."""
 
+    @abstractmethod
     def ready(self, conditions: Mapping[str, float]) -> bool: ...
 
+    @abstractmethod
     def arm(self, rig: Rig) -> None:
-        """Do all that can be done before the stress, so that `apply` is quick."""
+        """Do all that can be done before the zero is taken."""
 
+    @abstractmethod
     def zero(self, rig: Rig, cadence: Cadence) -> Zero: ...
 
+    @abstractmethod
+    def release(self, rig: Rig) -> None: ...
+
+    @abstractmethod
+    def monitors(self, rig: Rig, phase: Phase) -> list[tuple[str, Monitor]]:
+        """Each with the name of the instrument that it reads."""
+
+
+class Continuous(Sequence):
+    """A stress that stays on while the parts are read."""
+
+    @abstractmethod
     def apply(self, rig: Rig) -> None: ...
 
+    def approach(self, rig: Rig) -> bool:
+        """Take one step towards the full stress. True once it is there."""
+        return True
+
+    @abstractmethod
     def step(self, rig: Rig, readings: int) -> Block:
         """Wait for the next readings. After a `LinkError`, the next call starts acquiring anew."""
 
-    def release(self, rig: Rig) -> None: ...
+    def blame(self, rig: Rig) -> None:
+        """A supply is in current limit. Raise `Destroyed` if the part is seen to be the cause."""
 
-    def cool(self, rig: Rig, temperature_c: float) -> None: ...
+    def cool(self, rig: Rig, temperature_c: float) -> None:
+        raise NotImplementedError
 
-    def monitors(self, rig: Rig, phase: Phase) -> list[tuple[str, Monitor]]:
-        """Each with the name of the instrument that it reads."""
+
+class Sweep(Sequence):
+    """Single pulses on one part at a time. A point is a value for each of `settings`, which include "width"."""
+
+    one_at_a_time = True
+    rest_s: float
+
+    @abstractmethod
+    def points(self, part: int) -> list[dict[str, float]]: ...
+
+    @abstractmethod
+    def aim(self, point: Mapping[str, float]) -> bool:
+        """Make this the point that the other calls are about. True if the bench must settle anew for it."""
+
+    @abstractmethod
+    def load(self, rig: Rig) -> None:
+        """Bring the supplies and the generator to the point. It fires nothing."""
+
+    @abstractmethod
+    def ailment(self, rig: Rig) -> str | None:
+        """The health check: what is wrong with the part, if anything. It fires nothing."""
+
+    @abstractmethod
+    def await_pulse(self, rig: Rig) -> None:
+        """Return once the scope is waiting for the pulse."""
+
+    @abstractmethod
+    def fire(self, rig: Rig) -> None: ...
+
+    @abstractmethod
+    def collect(self, rig: Rig) -> Shot: ...

@@ -1,15 +1,19 @@
-"""The pieces that most benches have: an oven and a supply rail, each with its band."""
+"""The pieces that most benches have: an oven, supply rails and a generator, each with its band."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from calibration.units import CURRENT, TEMPERATURE, VOLTAGE, show
-from drivers.abilities import TemperatureController, VoltageSource
-from drivers.link import OutOfBand
-from sequences.contract import Monitor, Rig
+from calibration.units import CURRENT, FREQUENCY, SHARE, TEMPERATURE, TIME, VOLTAGE, Dimension, show
+from drivers.abilities import Pulse, PulseSource, TemperatureController, VoltageSource, Waveform
+from drivers.link import Hazard, OutOfBand, Overload
+from sequences.contract import Demand, Monitor, Rig
 from sequences.settings import Pin
 
 RAIL_TOLERANCE = 0.03
+RAMP_STEP_V, RAMP_STEP_S = 20.0, 0.1
+# A supply charges a capacitor bank in current limit, and cannot discharge one at all.
+CHARGE_S, DISCHARGE_S = 1.0, 15.0
+DISCHARGED_V = 2.0
 # An oven approaches its set point ever more slowly, so cooling aims past the goal.
 COOLING_MARGIN_K = 15.0
 
@@ -20,9 +24,11 @@ class Oven:
     temperature_c: float
     tolerance_k: float
 
-    @property
-    def hottest_c(self) -> float:
-        return self.temperature_c + self.tolerance_k
+    def demands(self, key: str = "stress.temperature") -> list[Demand]:
+        return [
+            Demand(key, self.pin, TEMPERATURE, self.temperature_c),
+            Demand(key, self.pin, TEMPERATURE, self.temperature_c + self.tolerance_k, "with its tolerance"),
+        ]
 
     def describe(self) -> str:
         return f"{self.pin}: {show(self.temperature_c, TEMPERATURE)}, within {self.tolerance_k:g} K"
@@ -51,28 +57,130 @@ class Oven:
         return controller
 
 
-@dataclass(frozen=True)
 class Rail:
-    pin: Pin
-    voltage_v: float
-    current_limit_a: float
+    """A supply output. `highest_v` is the most that it will be set to; its readings are stored under `name`."""
 
-    def describe(self) -> str:
-        return f"{self.pin}: {show(self.voltage_v, VOLTAGE)}, limited to {show(self.current_limit_a, CURRENT)}"
+    def __init__(self, name: str, pin: Pin, highest_v: float, current_limit_a: float) -> None:
+        self.name, self.pin, self.highest_v, self.current_limit_a = name, pin, highest_v, current_limit_a
+        self.voltage_v = 0.0  # as set; 0 while it is off
 
-    def power(self, rig: Rig) -> None:
-        self._source(rig).power(self.pin.channel, self.voltage_v, self.current_limit_a)
-        self.monitor(rig)[1]()
+    @property
+    def conditions(self) -> dict[str, Dimension]:
+        return {f"{self.name}_voltage": VOLTAGE, f"{self.name}_current": CURRENT}
+
+    def demands(self, voltage_key: str, current_key: str) -> list[Demand]:
+        return [
+            Demand(voltage_key, self.pin, VOLTAGE, self.highest_v),
+            Demand(current_key, self.pin, CURRENT, self.current_limit_a),
+        ]
+
+    def describe(self, what: str = "") -> str:
+        return f"{self.pin}: {what}{show(self.highest_v, VOLTAGE)}, limited to {show(self.current_limit_a, CURRENT)}"
+
+    def power(self, rig: Rig, voltage_v: float | None = None) -> None:
+        voltage_v = self.highest_v if voltage_v is None else voltage_v
+        self.voltage_v = min(voltage_v, RAMP_STEP_V)
+        self._source(rig).power(self.pin.channel, self.voltage_v, self.current_limit_a, self.highest_v)
+        self.move_to(rig, voltage_v)
+
+    def move_to(self, rig: Rig, voltage_v: float) -> None:
+        """Ramp to it, and wait until it is measured."""
+        while self.voltage_v != voltage_v:
+            self.voltage_v = min(voltage_v, self.voltage_v + RAMP_STEP_V)
+            self._source(rig).adjust(self.pin.channel, self.voltage_v)
+            rig.clock.sleep(RAMP_STEP_S)
+        began = rig.clock.now()
+        while True:
+            try:
+                volts, _ = self._source(rig).measure_output(self.pin.channel)
+                if self._in_band(volts) or rig.clock.now() - began > (DISCHARGE_S if volts > voltage_v else CHARGE_S):
+                    self._require_in_band(volts)
+                    return
+            except Overload:
+                if rig.clock.now() - began > CHARGE_S:
+                    raise
+            rig.clock.sleep(RAMP_STEP_S)
+
+    def off(self, rig: Rig) -> None:
+        self.voltage_v = 0.0
+        self._source(rig).switch_off(self.pin.channel)
+
+    def discharge(self, rig: Rig) -> None:
+        self.off(rig)
+        deadline = rig.clock.now() + DISCHARGE_S
+        while (volts := self._source(rig).measure_voltage(self.pin.channel)) > DISCHARGED_V:
+            if rig.clock.now() > deadline:
+                raise Hazard(f"{self.pin} is off but still holds {volts:g} V. Do not touch it; check its bleeder")
+            rig.clock.sleep(RAMP_STEP_S)
+
+    def measure(self, rig: Rig) -> tuple[float, float]:
+        volts, amperes = self._source(rig).measure_output(self.pin.channel)
+        self._require_in_band(volts)
+        return volts, amperes
 
     def monitor(self, rig: Rig) -> tuple[str, Monitor]:
-        def read() -> dict[str, float]:
-            volts, amperes = self._source(rig).measure_output(self.pin.channel)
-            if abs(volts - self.voltage_v) > RAIL_TOLERANCE * self.voltage_v + 0.02:
-                raise OutOfBand(f"{self.pin}: {volts:g} V is out of band around {self.voltage_v:g} V")
-            return {"supply_voltage": volts, "supply_current": amperes}
+        return self.pin.instrument, lambda: dict(zip(self.conditions, self.measure(rig), strict=True))
 
-        return self.pin.instrument, read
+    def _in_band(self, volts: float) -> bool:
+        return abs(volts - self.voltage_v) <= RAIL_TOLERANCE * self.voltage_v + 0.02 + 0.001 * self.highest_v
+
+    def _require_in_band(self, volts: float) -> None:
+        if not self._in_band(volts):
+            raise OutOfBand(f"{self.pin}: {volts:g} V is out of band around {self.voltage_v:g} V")
 
     def _source(self, rig: Rig) -> VoltageSource:
         source: VoltageSource = rig.instrument(self.pin.instrument)
+        return source
+
+
+@dataclass(frozen=True)
+class Drive:
+    """A generator's output, and what it is to put out."""
+
+    pin: Pin
+    waveform: Waveform | Pulse
+
+    def demands(self, voltage_key: str, timing_key: str = "stress.duty") -> list[Demand]:
+        pin, wave = self.pin, self.waveform
+        demands = [
+            Demand(voltage_key, pin, VOLTAGE, wave.high_v, "" if "voltage" in voltage_key else "as a drive level")
+        ]
+        if isinstance(wave, Pulse):
+            demands.append(Demand(timing_key, pin, TIME, wave.width_s, limit="pulse_width", required=True))
+        elif wave.frequency_hz is not None:
+            on_s, off_s = (float(f"{share / wave.frequency_hz:.12g}") for share in (wave.duty, 1 - wave.duty))
+            demands += [
+                Demand("stress.frequency", pin, FREQUENCY, wave.frequency_hz),
+                Demand(timing_key, pin, SHARE, wave.duty, "" if "duty" in timing_key else "as a duty", "duty"),
+                Demand(timing_key, pin, TIME, on_s, "as a pulse width", "pulse_width"),
+                Demand(timing_key, pin, TIME, off_s, "as an off-time"),
+            ]
+        return demands
+
+    def describe(self) -> str:
+        wave, high = self.waveform, show(self.waveform.high_v, VOLTAGE)
+        if isinstance(wave, Pulse):
+            return f"one pulse of {high}, {show(wave.width_s, TIME)} wide"
+        if wave.frequency_hz is None:
+            return f"{high} DC"
+        return f"0 to {high} at {show(wave.frequency_hz, FREQUENCY)}, {show(wave.duty, SHARE)} duty"
+
+    def configure(self, rig: Rig) -> None:
+        self._source(rig).configure(self.pin.channel, self.waveform)
+
+    def switch(self, rig: Rig, *, on: bool) -> None:
+        self._source(rig).switch(self.pin.channel, on)
+
+    def fire(self, rig: Rig) -> None:
+        self._source(rig).fire(self.pin.channel)
+
+    def monitor(self, rig: Rig) -> tuple[str, Monitor]:
+        def verify() -> dict[str, float]:
+            self._source(rig).verify(self.pin.channel)
+            return {}
+
+        return self.pin.instrument, verify
+
+    def _source(self, rig: Rig) -> PulseSource:
+        source: PulseSource = rig.instrument(self.pin.instrument)
         return source

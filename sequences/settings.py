@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, NamedTuple, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
 
@@ -52,7 +52,19 @@ Kelvins = Annotated[float, _in(units.TEMPERATURE_DIFFERENCE), Positive]
 Ratio = Annotated[float, _in(units.SHARE), Positive]
 Share = Annotated[Ratio, AfterValidator(_at_most_whole)]
 Bytes = Annotated[float, _in(units.SIZE), Positive]
+Metres = Annotated[float, _in(units.LENGTH), Positive]
+SquareMetres = Annotated[float, _in(units.AREA), Positive]
+Watts = Annotated[float, _in(units.POWER), Positive]
+PositiveAmperes = Annotated[Amperes, Positive]
+PositiveSeconds = Annotated[Seconds, Positive]
 Gain = Annotated[float, Field(strict=True), Positive]
+
+
+T = TypeVar("T")
+# A list of values, or just one.
+Several = Annotated[
+    list[T], BeforeValidator(lambda v: v if isinstance(v, list) else [v]), Field(min_length=1, max_length=100)
+]
 
 
 class Pin(NamedTuple):
@@ -79,7 +91,7 @@ class PinBoard:
     taken: dict[Pin, str] = field(default_factory=dict)
 
 
-def _pin(ability: type, job: str) -> BeforeValidator:
+def _pin(job: str, *wanted: type) -> BeforeValidator:
     def check(value: Any, info: ValidationInfo) -> Pin:
         board = info.context
         assert isinstance(board, PinBoard)
@@ -88,8 +100,8 @@ def _pin(ability: type, job: str) -> BeforeValidator:
         pin = Pin.read(value)
         if pin.instrument not in board.drivers:
             raise ValueError(f'there is no instrument "{pin.instrument}". Choose from: {", ".join(board.drivers)}')
-        channels = board.drivers[pin.instrument].channels.get(ability)
-        if channels is None:
+        channels = [name for ability in wanted for name in board.drivers[pin.instrument].channels.get(ability, ())]
+        if not channels:
             raise ValueError(f'"{pin.instrument}" is not {job}. Name an instrument that is')
         if pin.channel not in channels:
             choices = ", ".join(str(Pin(pin.instrument, channel)) for channel in channels)
@@ -102,12 +114,14 @@ def _pin(ability: type, job: str) -> BeforeValidator:
     return BeforeValidator(check)
 
 
-SupplyPin = Annotated[Pin, _pin(abilities.VoltageSource, "a supply output")]
-PulsePin = Annotated[Pin, _pin(abilities.PulseSource, "a generator output")]
-OvenPin = Annotated[Pin, _pin(abilities.TemperatureController, "a temperature controller")]
-InputPin = Annotated[Pin, _pin(abilities.AnalogInputs, "an analog input")]
-OutputPin = Annotated[Pin, _pin(abilities.AnalogOutputs, "an analog output")]
-LinePin = Annotated[Pin, _pin(abilities.DigitalLines, "a digital line")]
+SupplyPin = Annotated[Pin, _pin("a supply output", abilities.VoltageSource)]
+PulsePin = Annotated[Pin, _pin("a generator output", abilities.PulseSource)]
+OvenPin = Annotated[Pin, _pin("a temperature controller", abilities.TemperatureController)]
+InputPin = Annotated[Pin, _pin("an analog input", abilities.AnalogInputs)]
+ScopePin = Annotated[Pin, _pin("a scope channel", abilities.Oscilloscope)]
+InputOrScopePin = Annotated[Pin, _pin("an analog input", abilities.AnalogInputs, abilities.Oscilloscope)]
+OutputPin = Annotated[Pin, _pin("an analog output", abilities.AnalogOutputs)]
+LinePin = Annotated[Pin, _pin("a digital line", abilities.DigitalLines)]
 
 
 class Slot(Settings):

@@ -1,7 +1,7 @@
 """Faults that can be injected, and when each is in force."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
 from sim.spec import BenchSpec, CannotSimulate
@@ -14,17 +14,19 @@ KINDS = {
     "garble": ("instrument", "its answers are corrupt"),
     "power-cycle": ("instrument", "it is off, then comes back with its power-on settings"),
     "stuck": ("instrument", "it ignores commands to switch off"),
-    "overrun": ("usb6001", "it loses samples"),
-    "replug": ("usb6001", "it is power-cycled, and a process that had used it cannot reach it again"),
-    "ground-shift": ("usb6001", "all its inputs move by 2 V"),
-    "heater-loss": ("cn7500", "the heater gives no heat"),
-    "overheat": ("cn7500", "the heater runs at full power whenever the controller runs"),
-    "open-sensor": ("cn7500", "the thermocouple is open"),
-    "current-limit": ("bk9173b", "a short on the board holds it in current limit"),
-    "sag": ("bk9173b", "its output falls by 20 %"),
+    "overrun": ("daq", "it loses samples"),
+    "replug": ("daq", "it is power-cycled, and a process that had used it cannot reach it again"),
+    "ground-shift": ("daq", "all its inputs move by 2 V"),
+    "heater-loss": ("oven", "the heater gives no heat"),
+    "overheat": ("oven", "the heater runs at full power whenever the controller runs"),
+    "open-sensor": ("oven", "the thermocouple is open"),
+    "current-limit": ("supply", "a short on the board holds it in current limit"),
+    "sag": ("supply", "its output falls by 20 %"),
+    "missed-trigger": ("scope", "it does not trigger"),
+    "stale-record": ("scope", "it ignores the command to arm, and keeps its last record"),
     "interlock": ("bench", "the interlocks open"),
-    "broken-wire": ("dut", "its measuring channel goes to the rail"),
-    "shorted": ("dut", "its gate shorts; at time 0, it arrives shorted"),
+    "broken-wire": ("dut", "its measuring channel goes to the rail, or its probe comes off"),
+    "shorted": ("dut", "it shorts; at time 0, it arrives shorted"),
     "disk-low": ("pc", "the disk is nearly full"),
     "clock-step": ("pc", "the wall clock steps back by the fault's length"),
     "sleep": ("pc", "the PC sleeps"),
@@ -41,11 +43,12 @@ class Fault:
     start_s: float  # after the stress first came on
     length_s: float = DEFAULT_LENGTH_S
 
-    def check(self, spec: BenchSpec) -> None:
+    def check(self, spec: BenchSpec, families: Mapping[str, str]) -> None:
+        """`families` says what each instrument is."""
         if self.kind not in KINDS:
             raise CannotSimulate(f'there is no fault "{self.kind}". Choose from: {", ".join(KINDS)}')
         strikes = KINDS[self.kind][0]
-        targets = [name for name, found in spec.instruments.items() if strikes in ("instrument", found.driver)]
+        targets = [name for name, family in families.items() if strikes in ("instrument", family)]
         targets += [dut.name for dut in spec.duts if strikes == "dut"]
         if self.target and self.target not in targets:
             cure = f"Choose from: {', '.join(targets)}" if targets else "Leave the target out"

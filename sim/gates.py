@@ -53,10 +53,6 @@ class Gates:
         self.wear = np.minimum(self.wear + rate * duration_s, self._endurance)
         self.stressed_s += stressed * duration_s
 
-    def short(self, index: int) -> None:
-        if not self.broken[index]:
-            self.failed_at_s[index] = self.stressed_s[index]
-
     def leakage_a(self, voltage_v: float, temperature_c: float) -> Floats:
         """On-state leakage of an intact gate: thermionic, and creeping up with wear."""
         thermal = ((temperature_c + 273.15) / REFERENCE_K) ** 2 * _activation(LEAKAGE_EV, temperature_c)

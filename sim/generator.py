@@ -42,6 +42,7 @@ class Generator(TextInstrument):
             "burst": False,
             "trigger": "INT",
             "cycles": 1,
+            "fired": 0,
         }
         self.state = {"1": dict(channel), "2": dict(channel), "hung": False}
 
@@ -62,6 +63,12 @@ class Generator(TextInstrument):
         if state["inverted"]:
             return Drive(-state["low"], 1 - duty, state["hz"])
         return Drive(state["high"], duty, state["hz"])
+
+    def take_bursts(self, channel: str) -> list[Drive]:
+        """The pulses fired since the last call."""
+        state = self.state[channel]
+        count, state["fired"] = state.get("fired", 0), 0
+        return [Drive(-state["low"] if state["inverted"] else state["high"], state["duty"], state["hz"])] * count
 
     def delay_s(self, command: str) -> float:
         return RELAY_S if command.upper().endswith("OUTP ON") else 0.0
@@ -91,6 +98,11 @@ class Generator(TextInstrument):
         if match[3] == "?":
             return f"C{match[1]}:{subject} {self._describe(state, subject)}"
         items = match[4].split(",")
+        if (subject, items) == ("BTWV", ["MTRIG"]):
+            if not (state["burst"] and state["trigger"] == "MAN") and not self.world.schedule.begun:
+                self.complain("MTRIG with no manual burst")
+            state["fired"] = state["cycles"] * (state["on"] and state["burst"] and state["trigger"] == "MAN")
+            return None
         if subject == "OUTP" and items[0] in ("ON", "OFF"):
             state["on"] = items.pop(0) == "ON" or (state["on"] and self.suffers("stuck"))
         setter = {"OUTP": self._set_output, "BSWV": self._set_wave, "BTWV": self._set_burst}[subject]
@@ -114,6 +126,7 @@ class Generator(TextInstrument):
     def _set_burst(self, state: dict[str, Any], key: str, value: str) -> None:
         if key == "STATE":
             state["burst"] = {"ON": True, "OFF": False}[value]
+            state["trigger"] = "INT"
         elif key not in ("TRSR", "TIME", "GATE_NCYC"):
             raise KeyError(key)
         elif state["burst"] and key == "TRSR":

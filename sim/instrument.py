@@ -1,5 +1,6 @@
 """What all simulated instruments share."""
 
+from collections.abc import Callable, Mapping
 from typing import Any, Protocol
 
 import numpy as np
@@ -23,6 +24,8 @@ class Surroundings(Protocol):
 
     def line_level(self, pin: Pin) -> bool: ...
 
+    def scope_inputs(self, scope: str) -> Mapping[str, Callable[[Floats], Floats]]: ...
+
 
 class Instrument:
     def __init__(self, name: str, spec: InstrumentSpec, world: Surroundings) -> None:
@@ -39,6 +42,9 @@ class Instrument:
     @property
     def energized(self) -> bool:
         raise NotImplementedError
+
+    def evolve(self, duration_s: float, speed: float) -> None:
+        """Let time pass. Heat moves `speed` times faster."""
 
     def suffers(self, kind: str) -> bool:
         return self.world.schedule.active(kind, self.name)
@@ -60,6 +66,10 @@ class TextInstrument(Instrument):
     def execute(self, command: str) -> str | None:
         raise NotImplementedError
 
+    def acts(self, line: bytes) -> bool:
+        """Whether the line needs the world as it is at this very instant, or may change it."""
+        return not line.rstrip().endswith(b"?")
+
     def delay_s(self, command: str) -> float:
         """How long the command takes before it has its effect."""
         return 0.0
@@ -71,7 +81,8 @@ class TextInstrument(Instrument):
         reply = self.execute(line.decode("latin-1").rstrip("\r\n"))
         if reply is None:
             return None, 0.0
-        data = reply.encode("ascii")
+        data = reply.encode("latin-1")
         if self.suffers("garble"):
-            data = data[: len(data) // 2] + b"\xff" + data[len(data) // 2 + 1 :]
+            # The links' own checksums let no changed byte of a binary block through, so there some are lost.
+            data = data[: len(data) // 2] + b"\xff" * ("#" not in reply[:10]) + data[len(data) // 2 + 1 :]
         return data + self.terminator, self.late_s if self.suffers("late") else 0.0

@@ -1,5 +1,6 @@
 """Links to simulated instruments in the same process, on a virtual clock."""
 
+import math
 from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -37,7 +38,7 @@ class SimWire:
 
     def send(self, line: bytes) -> None:
         self.open()
-        if line.rstrip().endswith(b"?"):
+        if not self._instrument.acts(line):
             reply, late_s = self._instrument.exchange(line)
         else:
             self._clock.sleep(self._instrument.delay_s(line.decode("latin-1").strip()))
@@ -48,12 +49,28 @@ class SimWire:
             self._replies.append((self._clock.now() + late_s, reply))
 
     def receive(self, timeout_s: float) -> bytes | None:
-        if not self._replies or self._replies[0][0] > self._clock.now() + timeout_s:
+        if not self._arrives(timeout_s):
+            return None
+        return self._take(self._replies[0][1].find(b"\n") + 1)
+
+    def receive_bytes(self, count: int, timeout_s: float) -> bytes | None:
+        if not self._arrives(timeout_s):
+            return None
+        if len(data := self._take(count)) < count:
             self._clock.sleep(timeout_s)
             return None
+        return data
+
+    def _arrives(self, timeout_s: float) -> bool:
+        due_s = self._replies[0][0] - self._clock.now() if self._replies else math.inf
+        self._clock.sleep(min(due_s, timeout_s))
+        return due_s <= timeout_s
+
+    def _take(self, count: int) -> bytes:
         due_s, reply = self._replies.popleft()
-        self._clock.sleep(due_s - self._clock.now())
-        return reply
+        if reply[count:]:
+            self._replies.appendleft((due_s, reply[count:]))
+        return reply[:count]
 
     def close(self) -> None:
         pass

@@ -1,14 +1,21 @@
 """An oven behind an Omega CN7500 controller. The parts lag the air, and the air lags the set point."""
 
 import math
+from typing import NamedTuple
 
 from sim.instrument import Instrument
 
 ROOM_C = 23.0
 FULL_POWER_C = 400.0  # where the oven would end up with its heater always on
-WALL_S = 3000.0
-CONTROL_S = 120.0
-BOARD_S = 60.0
+
+
+class Lags(NamedTuple):
+    wall_s: float
+    control_s: float
+    board_s: float
+
+
+OVEN, HEATER_BLOCK = Lags(3000.0, 120.0, 60.0), Lags(60.0, 5.0, 2.0)
 
 RUN, WRITE_ENABLE, CELSIUS, DECIMAL_POINT = 0x0814, 0x0810, 0x0811, 0x0812
 BITS = {RUN: "run", WRITE_ENABLE: "writable", CELSIUS: "celsius", DECIMAL_POINT: "decimal"}
@@ -25,6 +32,7 @@ class ModbusException(Exception):
 
 class Oven(Instrument):
     late_s = 0.7
+    lags = OVEN
 
     def power_on(self) -> None:
         if self.state:
@@ -45,13 +53,13 @@ class Oven(Instrument):
         air_c, board_c = float(self.state["air_c"]), float(self.state["board_c"])
         return abs(self._goal()[0] - air_c) + abs(air_c - board_c) < 0.02
 
-    def evolve(self, duration_s: float) -> None:
-        state = self.state
+    def evolve(self, duration_s: float, speed: float) -> None:
+        state, duration_s = self.state, duration_s * speed
         while duration_s > 0:
-            step_s = duration_s if self.steady else min(duration_s, 10.0)
+            step_s = duration_s if self.steady else min(duration_s, self.lags.control_s / 12)
             goal_c, lag_s = self._goal()
             state["air_c"] += (goal_c - state["air_c"]) * -math.expm1(-step_s / lag_s)
-            state["board_c"] += (state["air_c"] - state["board_c"]) * -math.expm1(-step_s / BOARD_S)
+            state["board_c"] += (state["air_c"] - state["board_c"]) * -math.expm1(-step_s / self.lags.board_s)
             duration_s -= step_s
 
     def _goal(self) -> tuple[float, float]:
@@ -60,13 +68,13 @@ class Oven(Instrument):
         if not self.state["celsius"]:
             wanted_c = (wanted_c - 32) / 1.8
         if not self.energized or self.suffers("heater-loss") or self.suffers("open-sensor"):
-            return ROOM_C, WALL_S
-        rate = (wanted_c - air_c) / CONTROL_S
-        if self.suffers("overheat") or rate > (FULL_POWER_C - air_c) / WALL_S:
-            return FULL_POWER_C, WALL_S
-        if rate < (ROOM_C - air_c) / WALL_S:
-            return ROOM_C, WALL_S
-        return wanted_c, CONTROL_S
+            return ROOM_C, self.lags.wall_s
+        rate = (wanted_c - air_c) / self.lags.control_s
+        if self.suffers("overheat") or rate > (FULL_POWER_C - air_c) / self.lags.wall_s:
+            return FULL_POWER_C, self.lags.wall_s
+        if rate < (ROOM_C - air_c) / self.lags.wall_s:
+            return ROOM_C, self.lags.wall_s
+        return wanted_c, self.lags.control_s
 
     def read_words(self, address: int, count: int) -> list[int]:
         if not 1 <= count <= 8:

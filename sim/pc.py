@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import psutil
@@ -11,9 +12,10 @@ from sim.world import World
 
 
 class SimulatedPc(VirtualClock):
-    def __init__(self, world: World, utc_offset_s: float, speed: float | None) -> None:
+    def __init__(self, world: World, utc_offset_s: float, speed: float | None, struck: Path) -> None:
+        """`struck` is a file that outlives the process, and counts the crashes and hangs that have happened."""
         super().__init__(world.now_s, utc_offset_s, speed)
-        self._world = world
+        self._world, self._struck = world, struck
 
     def sleep(self, duration_s: float) -> None:
         super().sleep(duration_s)
@@ -26,10 +28,10 @@ class SimulatedPc(VirtualClock):
                 self.utc_offset_s -= fault.length_s
             elif fault.kind == "sleep":
                 self.jump(fault.length_s)
-            elif fault.kind == "crash":
-                psutil.Process().kill()
             else:
-                time.sleep(3600)
+                with self._struck.open("ab") as file:
+                    file.write(b".")
+                psutil.Process().kill() if fault.kind == "crash" else time.sleep(3600)
 
     @property
     def disk_is_low(self) -> bool:
@@ -43,10 +45,7 @@ class SimulatedPc(VirtualClock):
         self._world.restore(saved["world"])
         self.jump(saved["now_s"] - self.now())
         self.utc_offset_s = saved["utc_offset_s"]
-        if self._world.truth()["energized"]:
-            # The state is from before a crash or hang, which would otherwise strike again.
-            schedule = self._world.schedule
-            fatal = [
-                n for n, f in enumerate(schedule.faults) if f.kind in ("crash", "hang") and n not in schedule.begun
-            ]
-            schedule.begun.update(sorted(fatal, key=lambda n: schedule.faults[n].start_s)[:1])
+        # The state is from before any crash or hang, which would otherwise strike again.
+        faults, struck = self._world.schedule.faults, self._struck.stat().st_size if self._struck.exists() else 0
+        fatal = sorted((fault.start_s, n) for n, fault in enumerate(faults) if fault.kind in ("crash", "hang"))
+        self._world.schedule.begun.update(n for _, n in fatal[:struck])

@@ -1,5 +1,6 @@
-"""A B&K Precision 9173B supply."""
+"""B&K Precision 9170B and 9180B supplies. They cannot sink, so what they feed must bleed down by itself."""
 
+import math
 import re
 
 from sim.instrument import TextInstrument
@@ -7,8 +8,10 @@ from sim.instrument import TextInstrument
 COMMAND_ERROR, OUT_OF_RANGE = 1, 4
 SWITCH = {"ON": True, "1": True, "OFF": False, "0": False}
 LONG_FORMS = {"SOURCE:": "", "VOLTAGE": "VOLT", "CURRENT": "CURR", "OUTPUT": "OUT", "STATE": "STAT"}
-SETTINGS = {"VOLT": ("volts", 20.0), "CURR": ("amps", 10.0), "PROT:OVP:LEV": ("ovp_v", 22.0)}
-SETTINGS |= {"PROT:OCP:LEV": ("ocp_a", 11.0)}
+SETTINGS = {"VOLT": "volts", "CURR": "amps", "PROT:OVP:LEV": "ovp_v", "PROT:OCP:LEV": "ocp_a"}
+# The volts and amperes of the low range, then of the high one.
+RANGES = {"bk9173b": (10.0, 10.0, 20.0, 5.0), "bk9184b": (100.0, 2.0, 200.0, 1.0), "bk9185b": (400.0, 0.5, 610.0, 0.35)}
+BLEED_S = 0.3
 SWITCHES = {"OUT": "on", "PROT:OVP": "ovp", "PROT:OCP": "ocp"}
 
 
@@ -17,8 +20,29 @@ class Supply(TextInstrument):
 
     def power_on(self) -> None:
         channel = {"volts": 0.0, "amps": 0.1, "on": False, "ovp": False, "ocp": False, "trip": ""}
-        channel |= {"ovp_v": 22.0, "ocp_a": 11.0}
-        self.state = {"1": dict(channel), "2": dict(channel), "track": False, "coupled": False, "error": 0}
+        channel |= {"ovp_v": self._most("ovp_v"), "ocp_a": self._most("ocp_a"), "held_v": 0.0}
+        held = {n: {"held_v": self.state[n].get("held_v", 0.0)} if self.state else {} for n in "12"}
+        self.state = {n: channel | held[n] for n in "12"} | {
+            "track": False,
+            "coupled": False,
+            "error": 0,
+            "high": False,
+        }
+
+    @property
+    def _dual(self) -> bool:
+        return self.spec.driver == "bk9173b"
+
+    def _most(self, key: str) -> float:
+        low_v, low_a, high_v, _ = RANGES[self.spec.driver]
+        volts = high_v if self._dual or self.state.get("high") else low_v
+        return {"volts": volts, "amps": low_a, "ovp_v": 1.1 * high_v, "ocp_a": 1.1 * low_a}[key]
+
+    def evolve(self, duration_s: float, speed: float) -> None:
+        if not self._dual:  # the high-voltage models have a capacitor bank on their output
+            state, held_v = self.state["1"], self.output("1")[0]
+            state["held_v"] = held_v * math.exp(-duration_s / BLEED_S)
+            state["held_v"] = max(state["held_v"], self._regulated("1")[0]) if held_v > 1e-3 else 0.0
 
     @property
     def energized(self) -> bool:
@@ -26,12 +50,17 @@ class Supply(TextInstrument):
 
     def output(self, channel: str) -> tuple[float, float, bool]:
         """Volts, amperes, and whether the output is in current limit."""
+        volts, amps, limited = self._regulated(channel)
+        return volts if limited else max(volts, self.state[channel].get("held_v", 0.0)), amps, limited
+
+    def _regulated(self, channel: str) -> tuple[float, float, bool]:
         state = self.state[channel]
         if not state["on"]:
             return 0.0, 0.0, False
         volts = self.state["1" if self.state["track"] else channel]["volts"]
         amps = 50.0 if self.suffers("current-limit") else self.world.current_drawn((self.name, channel))
-        limit = min(state["amps"], 10.0 if volts <= 10 else 5.0)
+        low_v, low_a, _, high_a = RANGES[self.spec.driver]
+        limit = min(state["amps"], high_a if volts > low_v or self.state.get("high") else low_a)
         if state["ovp"] and volts > state["ovp_v"]:
             state.update(on=False, trip="ovp")
         elif state["ocp"] and min(amps, limit) > state["ocp_a"]:
@@ -49,6 +78,8 @@ class Supply(TextInstrument):
         channel = "2" if "2" in header else "1"
         header = header.replace("2", "")
         try:
+            if not self._dual and (channel == "2" or header.startswith("TRACK")):
+                raise KeyError(header)
             if header.endswith("?") and not argument:
                 return self._answer(header[:-1], channel)
             self._obey(header, argument, channel)
@@ -59,7 +90,7 @@ class Supply(TextInstrument):
 
     def _answer(self, header: str, channel: str) -> str:
         if header in SETTINGS:
-            return f"{self.state[channel][SETTINGS[header][0]]:.3f}"
+            return f"{self.state[channel][SETTINGS[header]]:.3f}"
         if header in SWITCHES or header == "TRACK":
             return (
                 "ON" if (self.state["track"] if header == "TRACK" else self.state[channel][SWITCHES[header]]) else "OFF"
@@ -71,7 +102,7 @@ class Supply(TextInstrument):
             return str(code)
         volts, amps, limited = self.output(channel)
         return {
-            "*IDN": f"B&K PRECISION,9173B,{self.spec.serial or '000S00001'},1.10,0",
+            "*IDN": f"B&K PRECISION,{self.spec.driver[2:].upper()},{self.spec.serial or '000S00001'},1.10,0",
             "VER": "1.10",
             "VOUT": f"{volts:.3f}",
             "MEAS:VOLT": f"{volts:.3f}",
@@ -81,10 +112,10 @@ class Supply(TextInstrument):
 
     def _obey(self, header: str, argument: str, channel: str) -> None:
         if header in SETTINGS:
-            key, most = SETTINGS[header]
+            key = SETTINGS[header]
             if not re.fullmatch(r"-?\d+(\.\d+)?", argument):
                 raise KeyError(argument)
-            if 0 <= float(argument) <= most:
+            if 0 <= float(argument) <= self._most(key):
                 self.state[channel][key] = round(float(argument), 3)
             else:
                 self.state["error"] = OUT_OF_RANGE
@@ -95,6 +126,10 @@ class Supply(TextInstrument):
                     self.state[each]["on"] = on
         elif header in SWITCHES:
             self.state[channel][SWITCHES[header]] = SWITCH[argument]
+        elif header == "VOLT:RANGE" and not self._dual:
+            if self.state["1"]["on"]:
+                self.complain("its range was changed with the output on")
+            self.state["high"] = {"HIGH": True, "LOW": False}[argument]
         elif header == "TRACK":
             self.state["track"] = SWITCH[argument]
         elif header == "PROT:CLE":

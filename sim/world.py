@@ -12,20 +12,35 @@ import numpy as np
 
 from sim.daq import Daq
 from sim.faults import Fault, Schedule
-from sim.gate_fixture import GateFixture
+from sim.fixtures import pulses, switching
+from sim.fixtures.fixture import Fixture
+from sim.fixtures.gate_boards import GateBoards
 from sim.generator import Generator
 from sim.instrument import Instrument
 from sim.oven import Oven
+from sim.scope import Inputs, Scope
 from sim.spec import BenchSpec, CannotSimulate, Pin
 from sim.supply import Supply
 
 MODELS: dict[str, type[Instrument]] = {
     "bk9173b": Supply,
+    "bk9184b": Supply,
+    "bk9185b": Supply,
+    "mdo4104b": Scope,
     "bk4055b": Generator,
     "cn7500": Oven,
     "usb6001": Daq,
 }
-FIXTURES = {"htgb": GateFixture}
+FIXTURES: dict[str, type[Fixture]] = {
+    "htgb": GateBoards,
+    "hard-switching": switching.ResistiveLoad,
+    "uis": switching.UnclampedInductor,
+    "gate-ringing": switching.RingingGate,
+    "lidar": switching.LaserDrivers,
+    "pulsed-current": pulses.OutputCurves,
+    "short-circuit": pulses.ShortCircuit,
+    "soa": pulses.CurrentLoop,
+}
 # While a temperature is moving, wear is integrated in steps of this much simulated time.
 THERMAL_STEP_S = 20.0
 
@@ -43,7 +58,7 @@ class World:
         self.rng = np.random.default_rng([seed, 0])
         self.schedule = Schedule(faults)
         for fault in self.schedule.faults:
-            fault.check(spec)
+            fault.check(spec, {name: MODELS[i.driver].__name__.lower() for name, i in spec.instruments.items()})
         self.pc_faults: list[Fault] = []  # begun, and for the simulated PC to act on
         self._speed = speed
         self.instruments = {name: MODELS[found.driver](name, found, self) for name, found in spec.instruments.items()}
@@ -58,6 +73,12 @@ class World:
     def line_level(self, pin: Pin) -> bool:
         return pin in self.spec.interlocks and not self.schedule.active("interlock")
 
+    def scope_inputs(self, scope: str) -> Inputs:
+        return self.fixture.scope_inputs(scope)
+
+    def operate(self, deed: Mapping[str, Any]) -> None:
+        self.fixture.operate(deed)
+
     def advance(self, until_s: float) -> None:
         while self.now_s < until_s:
             end_s = min(until_s, self.schedule.next_change_s(self.now_s))
@@ -66,8 +87,8 @@ class World:
             for daq in self._daqs:
                 daq.sample(end_s, self.fixture.volts_at)
             self.fixture.evolve(end_s - self.now_s)
-            for oven in self._ovens:
-                oven.evolve((end_s - self.now_s) * self._speed)
+            for found in self.instruments.values():
+                found.evolve(end_s - self.now_s, self._speed)
             self.now_s = end_s
             self._react()
 

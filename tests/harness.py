@@ -26,9 +26,9 @@ ENDLESS = SECONDS | {'"1000 h"': '"20 min"'}
 HOUR = 3600.0
 
 
-def write_plan(folder, plan=None, station=None, **values):
+def write_plan(folder, plan=None, station=None, kind="htgb", **values):
     """The template, with some of its text replaced."""
-    paths = scaffold.write("htgb", Path(folder), **values)
+    paths = scaffold.write(kind, Path(folder), **values)
     for path, edits in zip(paths, (plan, station), strict=True):
         edit(path, edits or {})
     return paths[0]
@@ -118,6 +118,10 @@ def process(*args, **options):
     with subprocess.Popen(command, encoding="utf-8", **options) as started:
         try:
             yield started
+        except AssertionError as error:
+            if started.poll() is not None and started.stderr and not started.stderr.closed:
+                error.add_note(f"The command had ended: {started.stderr.read()}")
+            raise
         finally:
             started.kill()
 

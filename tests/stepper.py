@@ -3,13 +3,13 @@
 from bench.engine.engine import Ending, Engine
 from bench.engine.rescue import Rescue
 from bench.engine.rig import Rig
-from bench.engine.stored import header_for
+from bench.engine.stored import first_progress, header_for
 from bench.plans.job import read_job
 from bench.rehearsal import Rehearsal
 from bench.store.folder import RunFolder
 from bench.store.journal import JournalWriter
 from bench.store.recorder import Recorder
-from bench.store.records import Progress, RehearsalSettings, Verdict
+from bench.store.records import RehearsalSettings
 from sim.faults import Fault
 
 # Readings 5 s apart, each with a look at the conditions; parts last for weeks.
@@ -24,9 +24,7 @@ class Stepper:
         site = Rehearsal(self.job, self.settings, self.folder, None)
         self.cadence = site.cadence(self.job)
         header = header_for(self.job, Rig(self.job.station, site).connect(), self.cadence, 0.0, self.settings)
-        verdicts = tuple(Verdict(dut.name) for dut in self.job.duts)
-        progress = Progress("running", self.job.plan.duration, verdicts, 0.0, simulator=site.save())
-        JournalWriter.create(self.folder.journal, header, progress)
+        JournalWriter.create(self.folder.journal, header, first_progress(self.job, 0.0, site.save()))
         self.resume()
 
     def resume(self, after_s=0.0):

@@ -29,3 +29,10 @@ def test_the_readme_and_the_python_examples_run(tmp_path, monkeypatch, capsys):
 
 def test_every_fault_that_can_be_injected_is_in_the_manual():
     assert [kind for kind in KINDS if f"`{kind}`" not in read("docs/simulator.md")] == []
+
+
+def test_every_link_between_pages_leads_somewhere():
+    for page in [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]:
+        for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+            headings = re.findall(r"^#+ (.*)", read(page.parent / (name or page.name)), re.MULTILINE)
+            assert not anchor or anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings], page

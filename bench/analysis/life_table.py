@@ -2,11 +2,13 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
+from bench.analysis.kinds import Kind
+from bench.analysis.result import Result
 from bench.errors import BadInput
 from bench.files.table import Table, read_table
 from calibration import units
@@ -31,6 +33,8 @@ class LifeSource:
     unit_s: float | None  # the time unit in seconds, if the source says
     simulated: bool = False
     notes: tuple[str, ...] = ()
+    results: tuple[Result, ...] = ()  # what its runs found besides lives
+    kind: Kind = field(default_factory=Kind)
 
 
 def column_name(heading: str) -> str:

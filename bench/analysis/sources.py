@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from bench.analysis.kinds import kind_of, results_of
 from bench.analysis.life_table import LifeSource, read_life_table
 from bench.errors import BadInput
 from bench.store.finishing import finish_if_due
@@ -24,11 +26,12 @@ def life_of(snapshot: Snapshot) -> LifeSource:
         conditions=snapshot.header.leg,
     )
     notes = tuple(f"{snapshot.folder.path} is damaged: {damage}" for damage in snapshot.damage)
-    return LifeSource(data, 1.0, snapshot.header.simulated, notes)
+    return LifeSource(data, 1.0, snapshot.header.simulated, notes, kind=kind_of(snapshot))
 
 
 def read_sources(paths: Sequence[Path], wanted: frozenset[str] = frozenset()) -> LifeSource:
     sources: dict[Path, LifeSource] = {}
+    kinds: dict[str, Path] = {}
     for path in paths:
         folder = RunFolder.existing(path) if path.is_dir() or path.name == "run.h5" else None
         place = (folder.path if folder else path).resolve()
@@ -39,7 +42,10 @@ def read_sources(paths: Sequence[Path], wanted: frozenset[str] = frozenset()) ->
             continue
         finish_if_due(folder)
         with Snapshot(folder) as snapshot:
-            sources[place] = life_of(snapshot)
+            sources[place] = replace(life_of(snapshot), results=tuple(results_of(snapshot)))
+            kinds[snapshot.header.sequence] = path
+    if len(kinds) > 1:
+        raise BadInput(f"{' and '.join(map(str, kinds.values()))} are different kinds of test. Fit each by itself.")
     unknown = [path for path, source in sources.items() if source.unit_s is None]
     if unknown and len(unknown) < len(sources):
         raise BadInput(f'{unknown[0]}: its times have no unit, but the others do. Name its column "time (h)", say.')
@@ -64,4 +70,6 @@ def join(sources: Sequence[LifeSource]) -> LifeSource:
     simulated = [source.simulated for source in sources]
     notes = [note for source in sources for note in source.notes]
     notes += ["simulated and real data are mixed"] if any(simulated) and not all(simulated) else []
-    return LifeSource(data, unit_s, any(simulated), tuple(notes))
+    return LifeSource(
+        data, unit_s, any(simulated), tuple(notes), tuple(r for s in sources for r in s.results), sources[0].kind
+    )

@@ -21,14 +21,18 @@ def ask_engine(folder: "RunFolder", word: str, states: tuple[str, ...]) -> None:
     """Leave a request, and wait until the store shows that it was obeyed."""
     from bench.store.snapshot import Snapshot
 
+    with Snapshot(folder) as snapshot:
+        asked = snapshot.progress.reason
     folder.request(word)
     deadline = time.monotonic() + PATIENCE_S
     while time.monotonic() < deadline:
         with Snapshot(folder) as snapshot:
             progress, state, live = snapshot.progress, snapshot.state, snapshot.live
         # A fault can hold a run in "paused" too, and then only `needs_operator` shows the operator's wish.
-        taken = state != "paused" or progress.needs_operator == (word == "pause")
-        waiting = word == "resume" and state == "paused" and progress.reason != "by the operator"
+        taken = state != "paused" or progress.needs_operator == (word == "pause") or progress.phase == "asking"
+        waiting = state == "paused" and progress.reason != {"resume": "by the operator", "answer": asked}.get(
+            word, progress.reason
+        )
         if not live or (taken and (state in states or waiting) and word != "stop"):
             if progress.alarm:
                 raise BenchFailure(progress.alarm)

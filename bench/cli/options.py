@@ -2,11 +2,14 @@
 
 import math
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from bench.errors import BadInput
+
+if TYPE_CHECKING:
+    from calibration.units import Dimension
 
 
 def _speed(value: float | None) -> float | None:
@@ -27,6 +30,18 @@ Faults = Annotated[
     typer.Option("--fault", help="Inject KIND[:TARGET]@START[+LENGTH], such as drop:gate@10h+2min. Repeatable."),
 ]
 DEFAULT_SEED = 1
+
+
+def positive(option: str, text: str | None, dimension: "Dimension") -> float | None:
+    from calibration import units
+
+    try:
+        value = None if text is None else units.parse(text, dimension)
+    except ValueError as error:
+        raise BadInput(f"{option}: {error}.") from None
+    if value is not None and value <= 0:
+        raise BadInput(f"{option} is {text}, but it must be above zero.")
+    return value
 
 
 def confirm(question: str) -> None:

@@ -89,7 +89,7 @@ def fit(
     """Fit a life distribution, for example: ganbench fit A B C --model voltage_v=power --at voltage_v=6"""
     from bench.analysis.sources import read_sources
     from bench.analysis.study import study
-    from bench.reports.console import print_json
+    from bench.reports.console import open_console, print_json, tables
     from lifetime.distributions import DISTRIBUTIONS
 
     if distribution.lower() not in DISTRIBUTIONS:
@@ -99,19 +99,33 @@ def fit(
     relations = {column: kind.lower() for column, kind in _assignments("--model", model, "voltage_v=power").items()}
     levels = _assignments("--at", at, "voltage_v=6")
     source = read_sources(sources, frozenset(relations))
+    result = None
     try:
         condition = {column: _level(column, text) for column, text in levels.items()}
-        result, _ = study(
-            source,
-            distribution.lower(),
-            relations=relations,
-            common_shape=common_shape,
-            at=condition,
-            confidence=confidence,
-        )
+        if source.kind.has_life:
+            result, _ = study(
+                source,
+                distribution.lower(),
+                relations=relations,
+                common_shape=common_shape,
+                at=condition,
+                confidence=confidence,
+            )
     except ValueError as error:
-        raise BadInput(f"{', '.join(map(str, sources))}: no estimate: {error}.") from None
-    (print_json if as_json else _print_fit)(result)
+        if source.kind.life_first or relations or levels or common_shape:
+            raise BadInput(f"{', '.join(map(str, sources))}: no estimate: {error}.") from None
+    if as_json:
+        names = dict.fromkeys(each.name for each in source.results)
+        found = {
+            name: [row for each in source.results if each.name == name for row in each.records()] for name in names
+        }
+        print_json((vars(result) if result else {"simulated": source.simulated}) | {"results": found})
+        return
+    if result:
+        _print_fit(result)
+    elif source.simulated:
+        print("SIMULATED DATA")
+    open_console().print(tables(source.results), soft_wrap=False)
 
 
 def report(

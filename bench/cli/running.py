@@ -1,5 +1,9 @@
 """Commands that become a run's engine: run and resume."""
 
+import os
+import signal
+import sys
+import threading
 from contextlib import suppress
 from datetime import datetime
 from functools import partial
@@ -15,7 +19,9 @@ from bench.errors import BadInput, BenchFailure
 
 if TYPE_CHECKING:
     from bench.engine.runner import Outcome
+    from bench.plans.job import Job
     from bench.store.folder import RunFolder
+    from bench.store.records import Header, Progress
 
 
 def run(
@@ -47,6 +53,7 @@ def run(
         rehearsal = RehearsalSettings(options.DEFAULT_SEED if seed is None else seed, speed, tuple(faults or ()))
     elif not yes:
         options.confirm("Switch this on?")
+    _listen_for_enter(job, folder)
     conclude(folder, runner.start(job, folder, rehearsal, partial(show_run, console=open_console())))
 
 
@@ -73,11 +80,12 @@ def resume(
     from bench.store.recorder import require_whole
     from bench.store.snapshot import Snapshot
 
-    folder, extend_s = RunFolder.existing(run), _extension_s(extend)
+    folder = RunFolder.existing(run)
     finish_if_due(folder)
     with Snapshot(folder) as snapshot:
         require_whole(snapshot)
         header, progress, live = snapshot.header, snapshot.progress, snapshot.live
+    extend_s = _extension_s(extend, header, progress)
     if speed and not header.rehearsal:
         raise BadInput(f"{run} is not a rehearsal, so it has no --speed. Leave it out.")
     if live and (extend or station or speed):
@@ -93,26 +101,53 @@ def resume(
     if live and progress.state == "running":
         raise BadInput(f"{run} is already running. See it with `ganbench status`.")
     job = None if live else job_to_resume(header, station, stored_files=stored_files)
+    asking = live and progress.phase == "asking"
     if not (yes or header.rehearsal):
-        options.confirm("\n".join([*header.description, "Switch this on again?"]))
+        questions = [f"The run has asked you to {progress.reason}. Is that done?"] * asking
+        if progress.turn and progress.turn.seated and progress.state != "finished":
+            questions.append(f"{header.duts[progress.turn.part].name} must be in the socket.")
+        options.confirm("\n".join([*header.description, *questions, "Switch this on again?"]))
     if job is None:
-        ask_engine(folder, "resume", ("running", "finished"))
+        ask_engine(folder, "answer" if asking else "resume", ("running", "finished"))
         return
+    _listen_for_enter(job, folder)
     screen = partial(show_run, console=open_console())
     conclude(folder, runner.resume(job, folder, extend_s=extend_s, speed=speed, screen=screen))
 
 
-def _extension_s(text: str | None) -> float:
-    from bench.plans.plan import LONGEST_S
-    from calibration import units
+def _extension_s(text: str | None, header: "Header", progress: "Progress") -> float:
+    from bench.plans.plan import LONGEST_S, length
 
+    if text is None:
+        return 0.0
+    if progress.turn and progress.turn.points:
+        raise BadInput("A sweep of single pulses cannot be extended. Leave out --extend, or start a new run.")
     try:
-        extend_s = 0.0 if text is None else units.parse(text, units.TIME)
+        value, in_cycles = length(text)
+        if in_cycles and "cycles" not in header.clocks:
+            raise ValueError('this test counts no cycles. Give a time, such as "500 h"')
+        if (extend_s := value / header.clocks["cycles"] if in_cycles else value) > LONGEST_S:
+            raise ValueError(f"the limit is {LONGEST_S / 3600:g} h")
     except ValueError as error:
         raise BadInput(f"--extend: {error}.") from None
-    if text is not None and not 0 < extend_s <= LONGEST_S:
-        raise BadInput(f"--extend is {text}, but it must be above zero and at most {LONGEST_S / 3600:g} h.")
     return extend_s
+
+
+def _listen_for_enter(job: "Job", folder: "RunFolder") -> None:
+    """At a terminal, Enter answers the run's request. One pressed before the request answers nothing."""
+    from bench.store.snapshot import Snapshot
+
+    def listen() -> None:
+        with suppress(OSError):
+            while os.read(0, 256):
+                with suppress(BadInput), Snapshot(folder, live=True) as snapshot:
+                    if snapshot.progress.phase == "asking":
+                        folder.request("answer")
+
+    if job.sequence.one_at_a_time and sys.stdin and sys.stdin.isatty():
+        if hasattr(signal, "SIGTTIN"):  # which would freeze a run that is in the background
+            signal.signal(signal.SIGTTIN, signal.SIG_IGN)
+        threading.Thread(target=listen, daemon=True).start()
 
 
 def conclude(folder: "RunFolder", outcome: "Outcome") -> None:
@@ -124,7 +159,7 @@ def conclude(folder: "RunFolder", outcome: "Outcome") -> None:
     with suppress(OSError), Snapshot(folder) as snapshot:  # the terminal may be gone
         console = open_console()
         console.line()
-        console.print(overview(snapshot, fit_so_far(snapshot)), soft_wrap=False)
+        console.print(overview(snapshot, []), fit_so_far(snapshot), soft_wrap=False)
         if outcome.unfinished:
             print(f"The journal stays for now, because {outcome.unfinished}. A later command finishes run.h5.")
     if outcome.alarm:

@@ -25,7 +25,7 @@ class AlertSettings(s.Settings):
     urls: Annotated[list[str], Field(max_length=20)] = Field(default_factory=list)
     at_most_every: s.Seconds = 60.0
     heartbeat_url: str | None = None
-    heartbeat_every: Annotated[s.Seconds, s.Positive] = 60.0
+    heartbeat_every: s.PositiveSeconds = 60.0
 
 
 def read_alerts(station: Station) -> AlertSettings | None:

@@ -54,7 +54,11 @@ class Detector:
         criteria: Sequence[Criterion],
         reading_s: float,
         saved: dict[str, Any] | None,
+        *,
+        sampled: bool = False,
     ) -> None:
+        """With `sampled`, there is time between the readings, so no failure is ever seen to happen."""
+        self._sampled = sampled
         parts = len(quantity.resolution)
         self.quantity = quantity
         self._reading_s = reading_s
@@ -168,7 +172,7 @@ class Detector:
         met = met & ~self.disturbed
         for row, part in np.argwhere(met & (self._streak == 0)):
             moment = times.clock_s[index], times.stress_s[index], times.most_s[index]
-            watched = self._unbroken[part] or followed[part]
+            watched = (self._unbroken[part] or followed[part]) and not self._sampled
             self._onset[row, part] = (*moment, watched, not np.isnan(self.baseline.first[part]))
         self._streak = np.where(met, self._streak + 1, 0)
         confirmed = self._streak >= self._confirm

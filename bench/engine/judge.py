@@ -12,7 +12,7 @@ from bench.plans.job import Job
 from bench.store.records import Progress, Verdict
 from calibration.chain import Floats
 from drivers.link import OutOfBand
-from sequences.contract import Block
+from sequences.contract import Block, Cadence
 
 CAPTURED_READINGS = 20  # before the onset, and at most after the confirmation
 READINGS_TO_FALL = 5
@@ -30,7 +30,7 @@ class Case:
 
     finding: Finding
     detector: Detector
-    capture: Capture
+    capture: Capture | None
     decided_at: float
     isolated: bool
     fallen: bool = False
@@ -40,11 +40,11 @@ class Case:
 class Judge:
     """`isolate(part)` switches a part off, and returns False if its slot cannot."""
 
-    def __init__(self, job: Job, reading_s: float, progress: Progress, isolate: Callable[[int], bool]) -> None:
-        saved = progress.detection or {}
+    def __init__(self, job: Job, cadence: Cadence, progress: Progress, isolate: Callable[[int], bool]) -> None:
+        saved, reading_s = progress.detection or {}, cadence.reading_s
         self._isolate, self._reading_s = isolate, reading_s
         self._detectors = [
-            Detector(quantity, job.criteria, reading_s, saved.get(quantity.name))
+            Detector(quantity, job.criteria, reading_s, saved.get(quantity.name), sampled=bool(cadence.longest_gap_s))
             for quantity in job.sequence.quantities
         ]
         self._verdicts = list(progress.verdicts)
@@ -93,15 +93,36 @@ class Judge:
         for detector in self._detectors:
             detector.interrupt()
 
+    def seat(self, part: int) -> None:
+        """From now on, judge this part alone."""
+        self._cases.clear()
+        self.live[:] = False
+        self.live[part] = self._verdicts[part].status == "survived"
+
+    def passed(self, part: int, stress_s: float) -> None:
+        for detector in self._detectors:
+            detector.good_until_s[part] = stress_s
+
     def remove(self, part: int, reason: str) -> Verdict:
         """Take a part out of the test for a fault that is not its own."""
         last = self.verdicts[part]
-        self._verdicts[part] = Verdict(last.dut, "removed", last.time_s, None, reason)
-        self.live[part] = False
-        return self._verdicts[part]
+        return self._decide(part, Verdict(last.dut, "removed", last.time_s, None, reason))
 
-    def feed(self, block: Block, times: Times, now: Callable[[], float], *, learn: bool) -> bool:
-        """Judge a block and isolate what has failed in it. True if anything has."""
+    def fail(self, part: int, criterion: str, latest_s: float) -> Verdict:
+        """A part was found broken by other means than its readings, at a stress time of at most `latest_s`."""
+        last = self.verdicts[part]
+        if min(detector.good_until_s[part] for detector in self._detectors) < 0:
+            return self.remove(part, f"at the start, {criterion}")
+        end_s = latest_s if latest_s > last.time_s else None
+        return self._decide(part, Verdict(last.dut, "failed", last.time_s, end_s, criterion))
+
+    def _decide(self, part: int, verdict: Verdict) -> Verdict:
+        self._cases = [case for case in self._cases if case.finding.part != part]
+        self._verdicts[part], self.live[part] = verdict, False
+        return verdict
+
+    def feed(self, block: Block, times: Times, now: Callable[[], float], *, learn: bool) -> list[int]:
+        """Judge a block, and isolate and return the parts that have failed in it."""
         self._recent.append(block)
         before = len(self._cases)
         for detector in self._detectors:
@@ -115,7 +136,7 @@ class Judge:
             self._follow(case, block)
         while self._recent[0].end_s[-1] < block.end_s[-1] - self._kept_s:
             self._recent.popleft()
-        return len(self._cases) > before
+        return [case.finding.part for case in self._cases[before:]]
 
     def book(self, confirmed_at: float) -> list[tuple[Case, Verdict]]:
         """The cases that are closed by the bench having been right at `confirmed_at`."""
@@ -153,9 +174,10 @@ class Judge:
         self._would_not_fall.add(part)
         raise OutOfBand(f"the channel of {self._verdicts[part].dut} still reads after the part was isolated")
 
-    def _capture(self, finding: Finding) -> Capture:
-        ends = np.concatenate([block.end_s for block in self._recent]) - finding.onset_s
-        samples = np.concatenate([block.samples_v[finding.part] for block in self._recent])
+    def _capture(self, finding: Finding) -> Capture | None:
+        if not (kept := [block.samples_v[finding.part] for block in self._recent if block.samples_v is not None]):
+            return None
+        ends, samples = np.concatenate([block.end_s for block in self._recent]) - finding.onset_s, np.concatenate(kept)
         near = (ends >= -(CAPTURED_READINGS + 0.5) * self._reading_s) & (ends <= self._kept_s)
         within = np.arange(1, samples.shape[1] + 1) / samples.shape[1] * self._reading_s
         return Capture((ends[near, None] + within).ravel(), samples[near].ravel())

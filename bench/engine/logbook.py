@@ -6,17 +6,18 @@ from dataclasses import replace
 
 import numpy as np
 
+from bench.engine.album import Album
 from bench.engine.detection import Flags, Times
 from bench.engine.judge import Capture
 from bench.engine.stress_clock import StressClock
-from bench.store.layout import CLIPPED, GOOD, OUT_OF_TEST
+from bench.store.layout import CLIPPED, GOOD, MISSING, OUT_OF_TEST
 from bench.store.recorder import Recorder
 from bench.store.records import Calibration, Event, Gap, Level, Verdict
 from calibration.chain import Floats
 from calibration.units import TIME, show
 from drivers.clock import Clock
 from drivers.link import LinkError
-from sequences.contract import Block
+from sequences.contract import Block, Shot
 
 READINGS = "readings"
 CLOCK_STEP_S = 2.0
@@ -47,7 +48,10 @@ class Logbook:
         self._conditions_due = -math.inf
         self._utc_offset_s = clock.utc() - clock.now()
         self._gaps = {READINGS: gap} if (gap := recorder.progress.gap) else {}
+        self._own_channels = recorder.progress.turn is None
         self.latest = dict(recorder.progress.latest)
+        self.latest_conditions = dict(recorder.progress.conditions)
+        self.album = Album(recorder)
 
     @property
     def gap(self) -> Gap | None:
@@ -103,22 +107,44 @@ class Logbook:
         due[-1] |= keep_last
         self._last_row = int(number[-1])
         self.latest = {name: np.where(in_test, v[-1], np.nan).tolist() for name, v in block.values.items()}
-        if not due.any():
-            return
+        if due.any():
+            self._rows(block, due, in_test, {"stress_time": times.stress_s[due]})
+
+    def shot(self, part: int, point: Mapping[str, float], shot: Shot) -> None:
+        """A single pulse. What it did not show is stored as missing."""
+        in_test = np.arange(len(self._header.duts)) == part
+
+        def spread(values: Mapping[str, float]) -> dict[str, Floats]:
+            return {m.name: np.where(in_test, values.get(m.name, np.nan), np.nan)[None] for m in self._header.measured}
+
+        block = Block(np.array([self._clock.now()]), spread(shot.values), spread(shot.raw_v))
+        self.latest = {name: values[0].tolist() for name, values in block.values.items()}
+        self._rows(block, np.array([True]), in_test, {"stress_time": self._stress.counted_s, **point})
+        reason = "pulse" if shot.broke_after_s is None else "failure"
+        self.album.keep(reason, shot.signals, self._stress.counted_s, self._clock.utc(), part)
+        self.close_gap(READINGS)
+
+    def _rows(self, block: Block, due: Flags, in_test: Flags, plain: Mapping[str, Floats | float]) -> None:
         rows = np.empty(int(due.sum()), self._dtypes[READINGS])
-        rows["stress_time"], rows["utc"] = times.stress_s[due], block.end_s[due] + self._utc_offset_s
+        rows["utc"] = block.end_s[due] + self._utc_offset_s
+        for name, value in plain.items():
+            rows[name] = value
         for name, rate in self._header.clocks.items():
             rows[name] = rows["stress_time"] * rate
         for name, values in block.values.items():
-            flags = np.where(in_test, np.where(np.isinf(values[due]), CLIPPED, GOOD), OUT_OF_TEST)
+            flags = np.where(np.isinf(values[due]), CLIPPED, np.where(np.isnan(values[due]), MISSING, GOOD))
+            flags = np.where(in_test, flags, OUT_OF_TEST)
             rows[name], rows[f"{name}_flag"] = np.where(flags == GOOD, values[due], np.nan), flags
-            rows[f"{name}_raw"] = block.raw_v[name][due]
+            if f"{name}_raw" in (rows.dtype.names or ()):
+                rows[f"{name}_raw"] = np.where(in_test | self._own_channels, block.raw_v[name][due], np.nan)
         self._recorder.add_rows(READINGS, rows)
 
-    def conditions(self, values: Mapping[str, float]) -> None:
-        if (now := self._clock.now()) < self._conditions_due:
+    def conditions(self, values: Mapping[str, float], *, now: bool = False) -> None:
+        """Stored once in each sampling interval, or `now`."""
+        self.latest_conditions = dict(values)
+        if self._clock.now() < self._conditions_due and not now:
             return
-        self._conditions_due = now + 0.99 * max(self._sample_every_s, 0.5)
+        self._conditions_due = self._clock.now() + 0.99 * max(self._sample_every_s, 0.5)
         dtype = self._dtypes["conditions"]
         known = {"stress_time": self._stress.counted_s, "utc": self._clock.utc(), **values}
         row = tuple(known.get(name, math.nan) for name in dtype.names or ())

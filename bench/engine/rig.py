@@ -4,18 +4,30 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import Future, wait
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, cast
+from typing import Any, TypeVar, cast
 
 from bench.engine.site import Site
 from bench.errors import BadInput, BenchFailure
 from bench.plans.station import Station
-from drivers.abilities import DigitalLines, Identity, Instrument
+from drivers.abilities import DigitalLines, Identity, Instrument, TemperatureController, VoltageSource
 from drivers.link import Hazard, InstrumentError, LinkError, MissingSoftware, NotFound, WrongInstrument
 from sequences.contract import Monitor
+from sequences.equipment import DISCHARGED_V
+from sequences.settings import Pin
 
 # Each instrument waits this long, at most, for those before it in the safe order.
 ORDER_PATIENCE_S = 2.0
 SAFE_DEADLINE_S = 25.0
+
+T = TypeVar("T")
+
+
+def _twice(attempt: Callable[[], T]) -> T:
+    """For what is safe to repeat. A link that broke unnoticed fails once, and is then rebuilt."""
+    try:
+        return attempt()
+    except LinkError:
+        return attempt()
 
 
 class _Named:
@@ -41,16 +53,17 @@ class _Named:
 class SafeReport:
     problems: dict[str, Exception]  # the instruments whose "off" was not read back
     safe_at: dict[str, float]  # when each of the others' was
+    passive: frozenset[str]  # those with no output: a problem there is no alarm
 
     def first_safe_at(self, names: Iterable[str]) -> float | None:
         return min((self.safe_at[name] for name in names if name in self.safe_at), default=None)
 
     @property
     def alarm(self) -> str | None:
-        if not self.problems:
+        if not (unsafe := {name: error for name, error in self.problems.items() if name not in self.passive}):
             return None
-        causes = "; ".join(str(error) for error in self.problems.values())
-        return f"NOT CONFIRMED SAFE: switch off {', '.join(self.problems)} by hand ({causes})"
+        causes = "; ".join(str(error) for error in unsafe.values())
+        return f"NOT CONFIRMED SAFE: switch off {', '.join(unsafe)} by hand ({causes})"
 
     @property
     def only_links(self) -> bool:
@@ -72,7 +85,7 @@ class Rig:
 
     def connect(self) -> dict[str, Identity]:
         """Identify every instrument, changing no output. The error names each one that is wrong."""
-        attempts = {name: self.clock.spawn(found.connect) for name, found in self._instruments.items()}
+        attempts = {name: self.clock.spawn(partial(_twice, found.connect)) for name, found in self._instruments.items()}
         lines, bad_input = [], False
         for name, attempt in attempts.items():
             if (error := attempt.exception()) is None:
@@ -103,7 +116,23 @@ class Rig:
             error = step.exception() if step.done() else LinkError(f"{name}: no answer")
             if isinstance(error, Exception):
                 problems[name] = error
-        return SafeReport(problems, {name: step.result() for name, step in steps.items() if name not in problems})
+        safe_at = {name: step.result() for name, step in steps.items() if name not in problems}
+        return SafeReport(problems, safe_at, frozenset(n for n, d in self._station.drivers.items() if d.passive))
+
+    def still_charged(self) -> str | None:
+        for name, driver in self._station.drivers.items():
+            for channel in driver.channels.get(VoltageSource, ()):
+                if abs(volts := self.instrument(name).measure_voltage(channel)) > DISCHARGED_V:
+                    return f"{Pin(name, channel)} still holds {volts:g} V"
+        return None
+
+    def still_hot(self) -> str | None:
+        for name, driver in self._station.drivers.items():
+            if TemperatureController in driver.channels:
+                celsius = self.instrument(name).measure_temperature()
+                if celsius > self._station.settings.watch.touch_temperature:
+                    return f"{name} is still at {celsius:g} °C"
+        return None
 
     def monitors(self) -> list[tuple[str, Monitor]]:
         """What is watched whatever the sequence: the interlocks, and that outputs hold their values."""
@@ -135,8 +164,4 @@ class Rig:
             self._instruments[name].make_safe()
             return self.clock.now()
 
-        try:
-            return attempt()
-        except LinkError:
-            # A link that broke unnoticed fails once and is then rebuilt. Switching off is safe to repeat.
-            return attempt()
+        return _twice(attempt)

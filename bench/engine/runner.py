@@ -18,14 +18,14 @@ from bench.engine.heartbeat import Heartbeat
 from bench.engine.locks import InstrumentLocks
 from bench.engine.rig import Rig
 from bench.engine.site import RealSite, Site
-from bench.engine.stored import header_for, require_same_instruments
+from bench.engine.stored import first_progress, header_for, require_same_instruments
 from bench.errors import BadInput, BenchFailure
 from bench.plans.job import Job
 from bench.store.finishing import finish
 from bench.store.folder import RunFolder
 from bench.store.journal import JournalWriter
 from bench.store.recorder import Recorder, reopen_journal, require_whole
-from bench.store.records import Gap, Progress, RehearsalSettings, Verdict
+from bench.store.records import Gap, RehearsalSettings
 from bench.store.snapshot import Snapshot
 
 COMMIT_S = 0.25
@@ -58,9 +58,7 @@ def start(job: Job, folder: RunFolder, rehearsal: RehearsalSettings | None, scre
         stack.enter_context(folder.claimed())
         folder.require_unused()
         _forget_requests(folder)
-        verdicts = tuple(Verdict(dut.name) for dut in job.duts)
-        progress = Progress("running", job.plan.duration, verdicts, header.started_utc, simulator=site.save())
-        JournalWriter.create(folder.journal, header, progress)
+        JournalWriter.create(folder.journal, header, first_progress(job, header.started_utc, site.save()))
         return _Runner(job, folder, site, rig, locks, alerts).run("started", screen)
 
 
@@ -96,7 +94,9 @@ def resume(
         if gap is None and last.stress_time_s:
             reason = "the engine ended without a word" if last.state == "running" else last.reason
             gap = Gap("readings", reason, last.utc, last.stress_time_s)
-        duration_s = (last.stress_time_s if last.state == "finished" else last.duration_s) + extend_s
+        duration_s = (last.stress_time_s if last.state == "finished" and not last.turn else last.duration_s) + extend_s
+        if last.turn and extend_s:  # each survivor has another turn, and the socket may have been emptied since
+            last = replace(last, turn=replace(last.turn, done=[], seated=last.turn.seated and last.state != "finished"))
         with closing(Recorder(folder)) as recorder:
             recorder.commit(replace(last, state="running", phase="starting", gap=gap, duration_s=duration_s))
         runner = _Runner(job, folder, site, rig, locks, alerts)

@@ -1,9 +1,13 @@
 """Where a run takes place: on this PC with real links, or in a rehearsal."""
 
+import json
 import math
 import shutil
+import socket
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Protocol
+from urllib.parse import urlsplit
 
 from bench.plans.job import Job
 from bench.plans.station import Station
@@ -33,6 +37,9 @@ class Site(Protocol):
     def idle(self) -> None:
         """Wait a moment for a person."""
 
+    def operate(self, deed: Mapping[str, Any]) -> bool:
+        """Have the simulator's operator do what a person is asked to. False if there is none."""
+
     def save(self) -> dict[str, Any] | None:
         """The state of the bench, if it exists only in this process."""
 
@@ -59,6 +66,16 @@ class RealSite:
 
     def idle(self) -> None:
         self.clock.sleep(0.1)
+
+    def operate(self, deed: Mapping[str, Any]) -> bool:
+        if (address := self._station.settings.operator) is None:
+            return False
+        try:
+            with socket.create_connection((urlsplit(address).hostname, urlsplit(address).port or 0), 5) as link:
+                link.sendall(json.dumps(deed).encode() + b"\n")
+                return link.recv(16) == b"done\n"
+        except (OSError, ValueError):
+            return False
 
     def save(self) -> None:
         return None

@@ -4,12 +4,13 @@ import re
 from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 from bench.errors import BadInput
 from bench.files.document import Document
 from bench.plans.job import Job, load_job
 from bench.store.layout import streams_for
-from bench.store.records import Header, Measured, RehearsalSettings, SourceFile
+from bench.store.records import Header, Measured, Progress, RehearsalSettings, SourceFile, Turn, Verdict
 from drivers.abilities import Identity
 from sequences.contract import Cadence
 
@@ -39,7 +40,7 @@ def header_for(
         streams=streams_for(sequence),
         leg=sequence.leg,
         ratings=job.part.ratings.model_dump(exclude_none=True),
-        clocks=sequence.clocks,
+        clocks=dict(sequence.clocks),
         description=sequence.describe(),
         files={
             "plan": _source(job.document),
@@ -49,7 +50,14 @@ def header_for(
         instruments={name: dict(vars(identity)) for name, identity in identities.items()},
         cadence=dict(vars(cadence)),
         rehearsal=rehearsal,
+        analysis={**sequence.analysis, "shifts": {c.quantity: c.threshold for c in job.criteria if c.kind == "shift"}},
     )
+
+
+def first_progress(job: Job, utc: float, simulator: dict[str, Any] | None) -> Progress:
+    turn = Turn([[0.0, 0.0] for _ in job.duts]) if job.sequence.one_at_a_time else None
+    verdicts = tuple(Verdict(dut.name) for dut in job.duts)
+    return Progress("running", job.duration_s, verdicts, utc, simulator=simulator, turn=turn)
 
 
 def _documents(header: Header) -> dict[str, Document]:

@@ -13,6 +13,9 @@ class StressClock:
     """
 
     def __init__(self, counted_s: float, uncounted_s: float) -> None:
+        self.reset(counted_s, uncounted_s)
+
+    def reset(self, counted_s: float, uncounted_s: float) -> None:
         self._closed_s = counted_s
         self.uncounted_s = uncounted_s
         self._exposed_at: float | None = None

@@ -11,9 +11,11 @@ from bench.engine.stress_clock import StressClock
 from bench.engine.watch import Watch
 from bench.plans.job import Job
 from drivers.link import LinkError, OutOfBand, Overrun
-from sequences.contract import Block, Cadence, Phase
+from sequences.contract import Block, Cadence, Continuous, Phase
 
 RETRY_S = 0.5
+# Early captures are this factor apart in time, which is even on a logarithmic axis.
+EARLY_SPACING = 1.1
 
 
 @dataclass(frozen=True)
@@ -36,12 +38,14 @@ class Parts:
 class Spell:
     """Starts the stress clock. Any error that it raises ends the spell."""
 
-    def __init__(self, parts: Parts) -> None:
-        self._p, self._clock = parts, parts.rig.clock
+    def __init__(self, parts: Parts, sequence: Continuous) -> None:
+        self._p, self._sequence, self._clock = parts, sequence, parts.rig.clock
         self._grace_s = parts.job.station.settings.watch.grace
         self.started_at = self._ticked_at = self._clock.now()
         parts.stress.start(self.started_at)
         parts.log.start_rows(self.started_at)
+        parts.log.album.restart()
+        self._origin_s, self._tried_at = self.started_at - parts.stress.counted_s, -math.inf
         self.watch = parts.watch("stress")
         self.read_until_s = parts.stress.counted_s
         self.cannot_isolate: str | None = None
@@ -60,17 +64,20 @@ class Spell:
         self._p.stress.stop()
         self.watch = self._p.watch("cooling")
 
-    def tick(self, longest_s: float) -> None:
+    def tick(self, remaining_s: float, longest_s: float = math.inf) -> None:
+        """Read no further than `remaining_s` of stress ahead, and take no more than `longest_s` over it."""
         p, reading_s = self._p, self._p.cadence.reading_s
-        readings = 1
-        if self.settled:
-            wanted = math.ceil(min(longest_s / reading_s, p.cadence.readings_per_block) - 1e-6)
-            readings = max(wanted, 1)
-        block = self._read(readings)
-        late_s, self._ticked_at = (
-            self._clock.now() - self._ticked_at - readings * reading_s,
-            self._clock.now(),
-        )
+        longest_s = max(min(longest_s, p.cadence.readings_per_block * reading_s), reading_s)
+        readings, spent_s = 1, reading_s
+        if p.cadence.longest_gap_s:
+            wait_s = max(self._capture_due(remaining_s) - self._clock.now(), 0.0)
+            readings, spent_s = int(wait_s <= longest_s), min(wait_s, longest_s)
+            self._clock.sleep(spent_s)
+        elif self.settled:
+            readings = max(math.ceil(min(remaining_s, longest_s) / reading_s - 1e-6), 1)
+            spent_s = readings * reading_s
+        block = self._read(readings) if readings else None
+        late_s, self._ticked_at = self._clock.now() - self._ticked_at - spent_s, self._clock.now()
         if late_s > self._grace_s + reading_s:
             raise OutOfBand(f"nothing was watched for {late_s:.0f} s: the PC slept or stalled")
         self.watch.poll(hurry=p.judge.waiting)
@@ -81,12 +88,22 @@ class Spell:
         self._book()
         if self.watch.healthy:
             p.log.conditions(self.watch.conditions)
-        self._require_sight(block)
+        if readings:
+            self._require_sight(block)
+
+    def _capture_due(self, remaining_s: float) -> float:
+        """On the clock: densely at first, then at whole multiples of the sampling interval in stress time."""
+        cadence, last_s = self._p.cadence, self._tried_at - self._origin_s
+        if not self.settled:
+            return self._tried_at + cadence.reading_s
+        on_the_grid_s = (math.floor(last_s / cadence.longest_gap_s) + 1) * cadence.longest_gap_s
+        early_s = max(EARLY_SPACING * last_s, last_s + cadence.reading_s)
+        return self._origin_s + min(early_s, on_the_grid_s, self.read_until_s + remaining_s)
 
     def _read(self, readings: int) -> Block | None:
         p = self._p
         try:
-            return p.job.sequence.step(p.rig, readings)
+            return self._sequence.step(p.rig, readings)
         except LinkError as error:
             if p.log.gap is None:
                 p.log.event("warning", f"readings interrupted: {error}")
@@ -95,14 +112,21 @@ class Spell:
             if not isinstance(error, Overrun) or self._blind_since is not None:
                 self._clock.sleep(RETRY_S)
             return None
+        finally:
+            self._tried_at = self._clock.now()
 
     def _take(self, block: Block) -> None:
         p = self._p
         stress_s, most_s = p.stress.stamp(block.end_s)
-        warm = (block.end_s - self.started_at > p.job.plan.warm_up_s) & (not self._cooling)
+        warm = (block.end_s - self.started_at > p.job.warm_up_s) & (not self._cooling)
         times, in_test = Times(block.end_s, stress_s, most_s, warm), p.judge.live.copy()
         found = p.judge.feed(block, times, self._clock.now, learn=not self._cooling)
-        p.log.readings(block, times, in_test, keep_last=found)
+        p.log.readings(block, times, in_test, keep_last=bool(found or block.signals))
+        if block.signals:
+            shot = block.signals, float(stress_s[-1]), self._clock.utc()
+            p.log.album.offer(*shot, int(in_test.argmax()), good=not p.judge.undecided)
+            for part in found:
+                p.log.album.failure(*shot, part)
         self.read_until_s, self._has_read = float(stress_s[-1]), True
         if p.judge.disturbed:
             if p.log.gap is None:
@@ -114,7 +138,8 @@ class Spell:
     def _book(self) -> None:
         for case, verdict in self._p.judge.book(self.watch.confirmed_at):
             self._p.log.verdict(verdict)
-            self._p.log.capture(case.finding.part, verdict, case.capture)
+            if case.capture is not None:
+                self._p.log.capture(case.finding.part, verdict, case.capture)
             if not case.isolated:
                 self.cannot_isolate = verdict.dut
 

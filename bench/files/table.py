@@ -5,6 +5,7 @@ import io
 import math
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -15,6 +16,8 @@ from bench.files.text import read_text
 MOST_BYTES = 100_000_000
 MOST_TITLE_ROWS = 50
 DELIMITERS = (",", ";", "\t", "|")
+
+INFINITE = ("inf", "+inf", "-inf", "infinity", "-infinity")
 
 _PLAIN = r"[+-]?(\d+({mark}\d*)?|{mark}\d+)([eE][+-]?\d+)?"
 _GROUPED = r"[+-]?[1-9]\d{{0,2}}({group}\d{{3}})+({mark}\d*)?"
@@ -28,6 +31,17 @@ def _tidy(cell: str) -> str:
     return cell.replace("\xa0", " ").replace("\u202f", " ").replace("−", "-").strip(" \t\u200b\ufeff")
 
 
+def is_number(cell: str) -> bool:
+    """With either decimal mark."""
+    return any(form.fullmatch(cell) for form in _FORMS.values()) or cell.lower() in INFINITE
+
+
+def heading_parts(heading: str) -> tuple[str, str]:
+    """The name and the unit of "Time (us)", "Time [us]" or "Time / us"."""
+    found = re.fullmatch(r"(.*?)\s*(?:[(\[]\s*([^()\[\]]*?)\s*[)\]]|/\s*(\w+))", heading)
+    return (found[1], found[2] or found[3] or "") if found else (heading, "")
+
+
 @dataclass(frozen=True)
 class Table:
     path: Path
@@ -36,15 +50,24 @@ class Table:
     header_line: int
     rows: list[list[str]]
     lines: list[int]
+    titles: list[list[str]]  # the rows above the header
 
     def error(self, row: int, message: str) -> BadInput:
         return BadInput(f"{self.path}, line {self.lines[row]}: {message}")
 
-    def numbers(self, column: int) -> list[float]:
-        """NaN for an empty cell."""
+    def numbers(self, column: int, *, infinite: bool = False) -> list[float]:
+        """NaN for an empty cell. With `infinite`, "inf" is a number too."""
+        cells = [row[column] for row in self.rows]
+        if self._decimal_marks == "." and re.fullmatch(r"[\d.eE+\-\n]*", "\n".join(cells), re.ASCII):
+            with suppress(ValueError):
+                if math.isfinite(sum(values := list(map(float, cells)))):
+                    return values
         values = []
         for index, row in enumerate(self.rows):
             cell = row[column]
+            if infinite and cell.lower() in INFINITE:
+                values.append(float(cell))
+                continue
             if cell.isascii() and cell.isdigit():
                 value = float(cell)
             elif cell.lower() in ("", "na", "n/a", "nan", "null", "none", "-", "#n/a"):
@@ -87,19 +110,41 @@ class Table:
         return "." if self.delimiter == "," and not has_comma else ".,"
 
 
+def _cells(line: str, delimiter: str) -> list[str]:
+    return [
+        _tidy(cell) for cell in next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True), [""])
+    ] or [""]
+
+
+def _find_row(
+    path: Path, lines: list[str], accepts: Callable[[list[str]], bool], wanted: str, *others: str
+) -> tuple[int, str]:
+    """The first row that `accepts` takes, and the delimiter with which it does."""
+    for start, line in enumerate(lines[:MOST_TITLE_ROWS]):
+        for delimiter in (*sorted(DELIMITERS, key=line.count, reverse=True), *others):
+            cells = _cells(line, delimiter)
+            # With one column, a comma below is a decimal mark.
+            if accepts(cells) and (len(cells) > 1 or not any(d in line for d in DELIMITERS)):
+                return start, delimiter if len(cells) > 1 else ";"
+    raise BadInput(f"{path}: no table was found in its first {MOST_TITLE_ROWS} lines. It needs {wanted}.")
+
+
 def read_table(path: Path, is_header: Callable[[list[str]], bool], wanted: str) -> Table:
     """The table under the first row that `is_header` accepts. `wanted` describes that row."""
     lines = read_text(path, MOST_BYTES).split("\n")
-    for start, line in enumerate(lines[:MOST_TITLE_ROWS]):
-        for delimiter in sorted(DELIMITERS, key=line.count, reverse=True):
-            header = [
-                _tidy(cell)
-                for cell in next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True), [])
-            ]
-            # With one column, a comma below is a decimal mark.
-            if is_header(header) and (len(header) > 1 or not any(d in line for d in DELIMITERS)):
-                return _read_body(path, lines, start, header, delimiter if len(header) > 1 else ";")
-    raise BadInput(f"{path}: no header row was found in its first {MOST_TITLE_ROWS} lines. It needs {wanted}.")
+    start, delimiter = _find_row(path, lines, is_header, f"a header row with {wanted}")
+    return _read_body(path, lines, start, _cells(lines[start], delimiter), delimiter)
+
+
+def read_numbers(path: Path, is_data: Callable[[list[str]], bool], wanted: str) -> Table:
+    """The table from the first row that `is_data` accepts. It need not have a header."""
+    lines = read_text(path, MOST_BYTES).split("\n")
+    first, delimiter = _find_row(path, lines, is_data, wanted, " ")
+    width = len("\0".join(cells := _cells(lines[first], delimiter)).rstrip("\0").split("\0"))
+    above = next((row for line in reversed(lines[:first]) if any(row := _cells(line.lstrip("#% "), delimiter))), [])
+    if len(above) < width or any(map(is_number, above)):
+        above = [f"column {n + 1}" for n in range(len(cells))]
+    return _read_body(path, lines, first - 1, above, delimiter)
 
 
 def _read_body(path: Path, lines: list[str], start: int, header: list[str], delimiter: str) -> Table:
@@ -109,7 +154,7 @@ def _read_body(path: Path, lines: list[str], start: int, header: list[str], deli
         for cells in reader:
             row = [_tidy(cell) for cell in cells]
             # A spreadsheet's #DIV/0! is a bad cell, not a comment.
-            if not any(row) or re.match(r"#(\s|$)", row[0]) or row == header:
+            if not any(row) or row[0][:2] in ("#", "# ", "#\t") or row == header:
                 continue
             numbers.append(start + 1 + reader.line_num)
             if any(row[len(header) :]):
@@ -122,4 +167,6 @@ def _read_body(path: Path, lines: list[str], start: int, header: list[str], deli
         raise BadInput(f"{path}, line {start + 1 + reader.line_num}: {error}. Look for an open quote.") from None
     if not rows:
         raise BadInput(f"{path}: there are no rows under its header on line {start + 1}. Add some.")
-    return Table(path, delimiter, header, start + 1, rows, numbers)
+    return Table(
+        path, delimiter, header, start + 1, rows, numbers, [_cells(line, delimiter) for line in lines[: start + 1]]
+    )

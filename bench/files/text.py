@@ -1,4 +1,4 @@
-"""Text files in whatever encoding they were saved."""
+"""Reading files in whatever encoding they were saved, and writing none over."""
 
 import codecs
 from pathlib import Path
@@ -26,17 +26,20 @@ def _encodings(data: bytes) -> tuple[str, ...]:
     return ("utf-8", "cp1252")
 
 
-def read_text(path: Path, most_bytes: int) -> str:
-    """The text, with LF line ends."""
+def read_bytes(path: Path, count: int) -> bytes:
     try:
         with path.open("rb") as file:
-            data = file.read(most_bytes + 1)
+            return file.read(count)
     except FileNotFoundError:
         raise BadInput(f"{path}: there is no such file. Check the name and the folder.") from None
     except (OSError, ValueError) as error:
         cause = "it is a folder" if path.is_dir() else getattr(error, "strerror", None) or str(error)
         raise BadInput(f"{path}: it cannot be read ({cause}). Name a file that you can open.") from None
-    if len(data) > most_bytes:
+
+
+def read_text(path: Path, most_bytes: int) -> str:
+    """The text, with LF line ends."""
+    if len(data := read_bytes(path, most_bytes + 1)) > most_bytes:
         raise BadInput(f"{path}: it is larger than the limit of {most_bytes / 1e6:g} MB. Is it the right file?")
     for encoding in _encodings(data):
         try:
@@ -46,3 +49,18 @@ def read_text(path: Path, most_bytes: int) -> str:
         if "\0" not in text:
             return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
     raise BadInput(f"{path}: it is not a text file. Save it as text, in UTF-8.")
+
+
+def require_new(path: Path, suffix: str | None = None) -> None:
+    if path.exists():
+        raise BadInput(f"{path} already exists, and is left as it is. Name another file.")
+    if suffix and path.suffix.lower() != suffix:
+        raise BadInput(f"{path}: its name must end in {suffix}.")
+
+
+def write_new(path: Path, data: bytes) -> None:
+    try:
+        with path.open("xb") as file:
+            file.write(data)
+    except OSError as error:
+        raise BadInput(f"{path}: it cannot be written ({error.strerror}). Name another file.") from None

@@ -1,18 +1,20 @@
 """A plan with its station and part, checked against each other and ready to run."""
 
+import math
 from dataclasses import dataclass
+from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import Any, Literal
 
 from bench.errors import suggestion
 from bench.files.document import Document
 from bench.plans.part import Part, find_part
-from bench.plans.plan import Plan
+from bench.plans.plan import LONGEST_S, Plan
 from bench.plans.station import Station, load_station
 from bench.store.records import Dut
 from calibration import units
 from sequences.catalog import find_sequence, sequence_names
-from sequences.contract import Demand, Sequence, Unworkable
+from sequences.contract import Demand, Sequence, Sweep, Unworkable
 from sequences.settings import Settings, Slot
 
 Kind = Literal["above", "below", "shift", "jump"]
@@ -41,6 +43,18 @@ class Job:
     duts: tuple[Dut, ...]
     slots: tuple[Slot, ...]  # one for each of `duts`
     criteria: tuple[Criterion, ...]
+    duration_s: float  # for each part, where they take turns
+
+    @property
+    def warm_up_s(self) -> float:
+        return min(60.0, self.duration_s / 100) if self.plan.warm_up is None else self.plan.warm_up
+
+    def points(self, part: int) -> list[dict[str, float]]:
+        """A part's single pulses, as far as they fit in the duration."""
+        assert isinstance(self.sequence, Sweep)
+        points = self.sequence.points(part)
+        spent = accumulate(point["width"] for point in points)
+        return [point for point, s in zip(points, spent, strict=True) if s <= self.duration_s * (1 + 1e-9)]
 
     @property
     def kind(self) -> str:
@@ -81,7 +95,9 @@ def load_job(document: Document, station_file: Document | None = None, part_file
     for slot, entry in station.settings.slots.items():
         board.user = f"slots.{slot}"
         all_slots[slot] = station.document.check(kind.Slot, entry, ("slots", slot), board)
-    duts = _duts(document, plan, station)
+    if kind.one_at_a_time:  # a slot is then only a place in the queue
+        all_slots = dict.fromkeys(plan.duts, Slot())
+    duts = _duts(document, plan, station, all_slots)
     slots = [all_slots[dut.slot] for dut in duts]
 
     converters = {name: driver.converter for name, driver in station.drivers.items() if driver.converter}
@@ -93,17 +109,46 @@ def load_job(document: Document, station_file: Document | None = None, part_file
     except Unworkable as error:
         source = document if error.key.startswith("stress") else station.document
         raise source.error(error.key, str(error)) from None
+    _require_safe_order(sequence, station)
+    if plan.ending.cool_to is not None and sequence.trace_points:
+        raise document.error("ending.cool_to", "a bench that reads with a scope cannot cool under bias. Remove the key")
     if plan.ending.cool_to is not None and not 30 <= plan.ending.cool_to < sequence.leg.get("temperature_c", 0):
         raise document.error("ending.cool_to", "it must be at least 30 °C, and below the stress temperature")
-    criteria = _criteria(document, plan, sequence)
-    return Job(document, plan, station, part_file, part, sequence, stress, wiring, duts, tuple(slots), criteria)
+    if plan.failure and isinstance(sequence, Sweep):
+        raise document.error("failure", "single pulses are judged by their waveform and a health check. Remove it")
+    checked = (sequence, stress, wiring, duts, tuple(slots), _criteria(document, plan, sequence))
+    return Job(document, plan, station, part_file, part, *checked, _duration_s(document, plan, sequence))
 
 
-def _duts(document: Document, plan: Plan, station: Station) -> tuple[Dut, ...]:
+def _duration_s(document: Document, plan: Plan, sequence: Sequence) -> float:
+    value, in_cycles = plan.duration or (math.inf, False)
+    if in_cycles and "cycles" not in sequence.clocks:
+        raise document.error("duration", 'this test counts no cycles. Give a time, such as "1000 h"')
+    if isinstance(sequence, Sweep):
+        widths = [[point["width"] for point in sequence.points(part)] for part in range(len(plan.duts))]
+        return min(value, max(map(sum, widths)))
+    if plan.duration is None:
+        raise document.error("duration", 'is missing. Add it, such as duration = "1000 h"')
+    if (duration_s := value / sequence.clocks["cycles"] if in_cycles else value) > LONGEST_S:
+        raise document.error("duration", f"that is more than the limit of {LONGEST_S / 3600:g} h")
+    return duration_s
+
+
+def _require_safe_order(sequence: Sequence, station: Station) -> None:
+    """One instrument's outputs go off in the order of their numbers."""
+    for first, then in pairwise(sequence.off_order):
+        order = station.safe_order
+        if (order.index(first.instrument), first.channel) > (order.index(then.instrument), then.channel):
+            same = first.instrument == then.instrument
+            cure = "Swap the two in [wiring] and on the bench" if same else f'List "{first.instrument}" earlier'
+            raise station.document.error("safe_order", f"{first} must go off before {then}. {cure}")
+
+
+def _duts(document: Document, plan: Plan, station: Station, slots: dict[str, Slot]) -> tuple[Dut, ...]:
     slots_by_name: dict[str, str] = {}
     for slot, dut in plan.duts.items():
-        if slot not in station.settings.slots:
-            cure = suggestion(slot, station.settings.slots) if station.settings.slots else "Add it under [slots]."
+        if slot not in slots:
+            cure = suggestion(slot, slots) if slots else "Add it under [slots]."
             raise document.error(("duts", slot), f'{station.document.path} has no slot "{slot}". {cure}')
         if (other := slots_by_name.setdefault(dut.name.casefold(), slot)) != slot:
             raise document.error(("duts", slot), f'"{dut.name}" is in slot {other} too. Give each part its own name')
@@ -121,13 +166,19 @@ def _require_allowed(demand: Demand, station: Station) -> None:
             demand.key, f'is {value}, but {who} "{name}" to {side}{units.show(bound, dimension, 6)}. {cure}'
         )
 
-    most = getattr(limits, dimension.name, None)
+    key = demand.limit or dimension.name
+    most, least = getattr(limits, key, None), limits.lowest_temperature if dimension is units.TEMPERATURE else None
+    if most is None and demand.required:
+        raise station.document.error(
+            ("instruments", name, "limits", key), "is missing. A bench that pulses must state it"
+        )
+    if key == "rest":
+        most, least = None, most
     if most is not None and demand.value > most:
         raise refuse(f"{station.document.path} limits", most, "")
-    least = limits.lowest_temperature if dimension is units.TEMPERATURE else None
     if least is not None and demand.value < least:
         raise refuse(f"{station.document.path} limits", least, "at least ")
-    if span := station.drivers[name].spans.get(dimension.name):
+    if key != "rest" and (span := station.drivers[name].spans.get(dimension.name)):
         if demand.value > span[1]:
             raise refuse("its own range holds", span[1], "")
         if demand.value < span[0]:

@@ -1,9 +1,10 @@
 """The plan: what to do this time."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
+from calibration import units
 from sequences import settings as s
 
 MOST_DUTS = 256
@@ -27,6 +28,20 @@ def _name(value: str) -> str:
     if not (0 < len(value.strip()) <= 64 and value.isprintable()):
         raise ValueError("a name takes 1 to 64 printable characters")
     return value.strip()
+
+
+class Length(NamedTuple):
+    """Of a test: in seconds, or in cycles."""
+
+    value: float
+    in_cycles: bool
+
+
+def length(text: object) -> Length:
+    in_cycles = any(word in str(text).lower() for word in units.CYCLES.spellings)
+    if (value := units.parse(text, units.CYCLES if in_cycles else units.TIME)) <= 0:
+        raise ValueError("it must be above zero")
+    return Length(value if in_cycles else _not_too_long(value), in_cycles)
 
 
 Span = Annotated[s.Seconds, AfterValidator(_not_too_long)]
@@ -58,7 +73,7 @@ class Plan(s.Settings):
     sequence: str
     station: str = "station.toml"
     part: str
-    duration: Annotated[Span, s.Positive]
+    duration: Annotated[Length, BeforeValidator(length)] | None = None
     settle: Span = 600.0
     sample_every: Annotated[Span, AfterValidator(_not_too_often)] = 10.0
     warm_up: Span | None = None
@@ -69,7 +84,3 @@ class Plan(s.Settings):
         dict[str, Annotated[DutSettings, BeforeValidator(lambda v: {"name": v} if isinstance(v, str) else v)]],
         Field(min_length=1, max_length=MOST_DUTS),
     ]
-
-    @property
-    def warm_up_s(self) -> float:
-        return min(60.0, self.duration / 100) if self.warm_up is None else self.warm_up

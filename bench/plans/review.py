@@ -7,11 +7,13 @@ import numpy as np
 from bench.plans.job import Job
 from bench.plans.part import RATED_IN
 from bench.store.layout import streams_for
-from calibration.units import SHARE, SIZE, TEMPERATURE, TIME, show
+from calibration.units import CYCLES, SHARE, SIZE, TEMPERATURE, TIME, show
+from sequences.contract import Sweep
 
 # At its end a run holds the journal, the live file and the finished file together.
 COPIES_AT_PEAK = 3
 JOURNAL_BYTES_PER_ROW = 40
+WAVEFORMS_KEPT = 80  # for each part, about
 
 
 @dataclass(frozen=True)
@@ -28,17 +30,25 @@ class Review:
 
 def review(job: Job, free_bytes: float) -> Review:
     plan = job.plan
-    rows = round(plan.duration / plan.sample_every)
-    row_bytes = sum(
-        stream.dtype(len(job.duts)).itemsize * COPIES_AT_PEAK + JOURNAL_BYTES_PER_ROW
+    turns = len(job.duts) if job.sequence.one_at_a_time else 1
+    rows, kept = round(job.duration_s / plan.sample_every) * turns, WAVEFORMS_KEPT * len(job.duts)
+    if isinstance(job.sequence, Sweep):
+        rows = sum(len(job.points(part)) for part in range(turns))
+        kept = 2 * rows
+    counts = {"readings": rows, "conditions": rows, "waveforms": kept}
+    disk_bytes = sum(
+        counts.get(stream.name, 0) * (stream.dtype(len(job.duts)).itemsize * COPIES_AT_PEAK + JOURNAL_BYTES_PER_ROW)
         for stream in streams_for(job.sequence)
-        if stream.name != "captures"
     )
     warnings = [*_criterion_warnings(job), *job.sequence.cautions(job.sequence.cadence(plan.sample_every))]
-    if bare := [dut.slot for dut, slot in zip(job.duts, job.slots, strict=True) if slot.enable is None]:
+    if bare := [
+        dut.slot
+        for dut, slot in zip(job.duts, job.slots, strict=True)
+        if slot.enable is None and not job.sequence.one_at_a_time
+    ]:
         then = "ends the run" if plan.ending.unisolated == "stop" else "stays under bias while the rest go on"
         warnings.append(f"No enable line in slot {', '.join(bare)}: a part that fails there {then}.")
-    if rows * row_bytes + job.station.settings.watch.disk_reserve > free_bytes:
+    if disk_bytes + job.station.settings.watch.disk_reserve > free_bytes:
         warnings.append(f"Only {show(free_bytes, SIZE, 3)} of disk is free: the run would pause when it is used up.")
     return Review(
         f"{job.kind}: {len(job.duts)} x {job.part.name}"
@@ -48,7 +58,7 @@ def review(job: Job, free_bytes: float) -> Review:
         _ratings(job),
         [f"{criterion.name}, for {criterion.confirm} readings in a row" for criterion in job.criteria],
         rows,
-        rows * row_bytes,
+        disk_bytes,
         warnings,
     )
 
@@ -56,13 +66,19 @@ def review(job: Job, free_bytes: float) -> Review:
 def _schedule(job: Job) -> list[str]:
     plan, ending = job.plan, job.plan.ending
     share = "every part has" if ending.failed_share == 1 else f"{show(ending.failed_share, SHARE)} of the parts have"
-    lines = [
-        f"settle for {show(plan.settle, TIME)} at temperature, then take a zero",
-        f"stress for {show(plan.duration, TIME)}, or until {share} failed",
-    ]
-    lines += [
-        f"{name.replace('_', ' ')}: {show(plan.duration * rate, TIME)}" for name, rate in job.sequence.clocks.items()
-    ]
+    sequence, duration = job.sequence, show(job.duration_s, TIME)
+    lines = [f"settle for {show(plan.settle, TIME)} at temperature, then take a zero"]
+    if isinstance(sequence, Sweep):
+        pulses = max(len(job.points(part)) for part in range(len(job.duts)))
+        lines.append(f"up to {pulses} pulses on each part, {show(sequence.rest_s, TIME)} apart or more, until it fails")
+    elif sequence.one_at_a_time:
+        lines.append(f"stress each part for {duration}, or until it fails")
+    else:
+        lines.append(f"stress for {duration}, or until {share} failed")
+    for name, rate in sequence.clocks.items():
+        lines.append(f"{name.replace('_', ' ')}: {show(job.duration_s * rate, CYCLES if name == 'cycles' else TIME)}")
+    if sequence.one_at_a_time:
+        lines.insert(0, f"one part at a time: {job.duts[0].name} must be in the socket now, and the rest are asked for")
     if ending.cool_to is not None:
         lines.append(f"cool to {show(ending.cool_to, TEMPERATURE)} under bias")
     return [*lines, f"make safe, in the order {', '.join(job.station.safe_order)}"]
@@ -85,7 +101,11 @@ def _ratings(job: Job) -> list[str]:
 
 
 def _criterion_warnings(job: Job) -> list[str]:
-    warnings = [] if job.criteria else ["The plan has no [[failure]] criterion: no part can be found to fail."]
+    warnings = (
+        []
+        if job.criteria or isinstance(job.sequence, Sweep)
+        else ["The plan has no [[failure]] criterion: no part can be found to fail."]
+    )
     for criterion in job.criteria:
         quantity = next(q for q in job.sequence.quantities if q.name == criterion.quantity)
         step, most = float(np.max(quantity.resolution)), float(np.min(quantity.full_scale))
@@ -96,7 +116,7 @@ def _criterion_warnings(job: Job) -> list[str]:
         if absolute and abs(criterion.threshold) > most:
             clips = show(most, quantity.dimension, 3)
             warnings.append(f'"{criterion.name}" lies beyond {clips}, where readings clip. A clipped one meets it.')
-        if criterion.kind == "shift" and step / criterion.threshold > most / 100:
+        if criterion.kind == "shift" and most < np.inf and step / criterion.threshold > most / 100:
             least = show(step / criterion.threshold, quantity.dimension, 2)
             warnings.append(f'"{criterion.name}" lies below what {resolves}, for any part under {least}.')
         if criterion.confirm == 1:

@@ -27,10 +27,13 @@ ADDRESS_FORMS = {
 
 class LimitSettings(s.Settings):
     voltage: s.Volts | None = None
-    current: Annotated[s.Amperes, s.Positive] | None = None
+    current: s.PositiveAmperes | None = None
     frequency: s.Hertz | None = None
     temperature: s.Celsius | None = None
     lowest_temperature: s.Celsius | None = None
+    pulse_width: s.PositiveSeconds | None = None
+    duty: s.Share | None = None
+    rest: s.Seconds | None = None
 
 
 class InstrumentSettings(s.Settings):
@@ -49,9 +52,10 @@ class Interlock(s.Settings):
 
 
 class WatchSettings(s.Settings):
-    grace: Annotated[s.Seconds, s.Positive] = 30.0
-    give_up: Annotated[s.Seconds, s.Positive] = 24 * 3600.0
-    heat_up: Annotated[s.Seconds, s.Positive] = 6 * 3600.0
+    grace: s.PositiveSeconds = 30.0
+    give_up: s.PositiveSeconds = 24 * 3600.0
+    heat_up: s.PositiveSeconds = 6 * 3600.0
+    touch_temperature: s.Celsius = 50.0
     disk_warning: s.Bytes = 500e6
     disk_reserve: s.Bytes = 100e6
 
@@ -59,6 +63,7 @@ class WatchSettings(s.Settings):
 class StationSettings(s.Settings):
     name: str = ""
     simulated: Annotated[bool, Field(strict=True)] = False
+    operator: Annotated[str, Field(pattern=r"^socket://127\.0\.0\.1:\d+$")] | None = None  # of `ganbench sim`
     alerts: str | None = None
     safe_order: list[str] = Field(default_factory=list)
     instruments: Annotated[dict[str, InstrumentSettings], Field(min_length=1, max_length=MOST_INSTRUMENTS)]
@@ -97,7 +102,15 @@ class Station:
         return abilities.Setup(
             name,
             entry.serial,
-            abilities.Limits(limits.voltage, limits.current, limits.frequency, limits.temperature),
+            abilities.Limits(
+                limits.voltage,
+                limits.current,
+                limits.frequency,
+                limits.temperature,
+                limits.pulse_width,
+                limits.duty,
+                limits.rest,
+            ),
             tuple(channel for channel in outputs if channel in wired),
         )
 
@@ -122,6 +135,8 @@ def load_station(document: Document) -> Station:
     for name in settings.safe_order:
         if name not in drivers:
             raise document.error("safe_order", f'there is no instrument "{name}". {suggestion(name, drivers)}')
+    if settings.operator and not settings.simulated:
+        raise document.error("operator", "only a simulated bench has one. Remove the key")
     board = s.PinBoard(drivers, "interlocks")
     interlocks = [
         document.check(Interlock, entry, ("interlocks", n), board) for n, entry in enumerate(settings.interlocks)

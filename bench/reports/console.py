@@ -5,11 +5,14 @@ import json
 import math
 import sys
 from collections.abc import Iterable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from rich.console import Console
+from rich.console import Console, Group, RenderableType
 from rich.table import Table
 from rich.text import Text
+
+if TYPE_CHECKING:
+    from bench.analysis.result import Result
 
 
 def open_console(*, stderr: bool = False) -> Console:
@@ -29,6 +32,20 @@ def pairs(lines: Iterable[tuple[str, str]]) -> Table:
     for line in lines:
         table.add_row(*map(Text, line))
     return table
+
+
+def tables(results: Iterable["Result"]) -> Group:
+    parts: list[RenderableType] = []
+    for result in (each for each in results if each.rows):
+        table = Table(*(field.label for field in result.fields), box=None, pad_edge=False)
+        for cells in result.cells():
+            table.add_row(*map(Text, cells))
+        parts += [
+            Text(f"\n{result.title}", "bold"),
+            table,
+            *(Text(text) for text in (result.lead, result.note) if text),
+        ]
+    return Group(*parts)
 
 
 def _plain(value: Any) -> Any:

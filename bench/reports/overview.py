@@ -28,6 +28,10 @@ def headline(snapshot: Snapshot) -> str:
     failed = sum(verdict.status == "failed" for verdict in progress.verdicts)
     state = progress.phase if snapshot.state == "running" else snapshot.state
     done = f"{show(progress.stress_time_s, TIME)} of {show(progress.duration_s, TIME)}"
+    if turn := progress.turn:
+        done = f"pulse {turn.point} of {turn.points}" if turn.points else done
+        done = f"{snapshot.header.duts[turn.part].name}, {done}"
+        done = f"{show(progress.totals_s[0], TIME)} in all" if snapshot.state == "finished" else done
     conditions = [
         show(progress.conditions[column.name], dimension_of(column.unit))
         for column in snapshot.header.stream("conditions").columns
@@ -36,11 +40,18 @@ def headline(snapshot: Snapshot) -> str:
     return ", ".join([f"{state}: {done}", *conditions, f"{failed} of {len(progress.verdicts)} failed"])
 
 
+def clock_lines(snapshot: Snapshot) -> list[tuple[str, str]]:
+    return [
+        (name, f"{value:.4g}") if name == "cycles" else (name.removesuffix("_s").replace("_", " "), show(value, TIME))
+        for name, value in status_of(snapshot)["clocks"].items()
+    ]
+
+
 def overview(snapshot: Snapshot, extra: list[tuple[str, str]], *, compact: bool = False) -> RenderableType:
     header, progress, status = snapshot.header, snapshot.progress, status_of(snapshot)
     title = f"{snapshot.folder.path}: {header.sequence}, {header.part}" + (" (SIMULATED)" if header.simulated else "")
-    lines = [(name.removesuffix("_s").replace("_", " "), show(value, TIME)) for name, value in status["clocks"].items()]
-    lines += [("uncounted stress", f"up to {show(progress.uncounted_s, TIME, 2)}")] * (progress.uncounted_s > 1)
+    lines = clock_lines(snapshot)
+    lines += [("uncounted stress", f"up to {show(status['uncounted_s'], TIME, 2)}")] * (status["uncounted_s"] > 1)
     lines += [("why", status["reason"])] * bool(status["reason"])
     lines += [("damage", damage) for damage in snapshot.damage]
     parts: list[RenderableType] = [Text(title, "bold"), Text(headline(snapshot))]
@@ -75,7 +86,8 @@ def _duts(snapshot: Snapshot, compact: bool) -> Table:
         return table
     table = Table("slot", "part", measured.label, "verdict", "time", "criterion", box=None, pad_edge=False)
     for dut, verdict, value in zip(snapshot.header.duts, verdicts, shown, strict=True):
-        word = "ok" if verdict.status == "survived" and snapshot.live else verdict.status
+        word: str = "ok" if verdict.status == "survived" and snapshot.live else verdict.status
+        word = "waiting" if verdict.status == "survived" and snapshot.progress.turn and not verdict.time_s else word
         cells = [Text(cell or "") for cell in (dut.slot, dut.name, value, word, when(verdict), verdict.criterion)]
         cells[3].stylize(COLOURS[verdict.status])
         table.add_row(*cells)

@@ -1,48 +1,27 @@
 """The report's figures, as images that can stand inside its page."""
 
-import base64
-import io
 from collections.abc import Mapping
 
 import numpy as np
-from matplotlib import colormaps
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter, FuncFormatter, NullFormatter
 
 from bench.analysis.traces import binned
+from bench.reports.canvas import FAILED, REMOVED, SURVIVED, Picture, colour, image, single, time_unit
 from bench.reports.wording import condition_text
 from bench.store.snapshot import Snapshot
 from lifetime import LifeData, LifeFit
 from lifetime.ranks import plotting_positions
 
 HOUR_S = 3600.0
-FAILED, SURVIVED, REMOVED = "#c0392b", "#2c6fad", "#8a8a8a"
 PERCENTS = np.array([1, 2, 5, 10, 20, 40, 63.2, 90, 99])
 
 
-def _axes(height: float = 3.4) -> tuple[Figure, Axes]:
-    figure = Figure(figsize=(8, height), layout="constrained")
-    axes = figure.add_subplot()
-    axes.grid(color="#e4e4e4", linewidth=0.6)
-    axes.spines[["top", "right"]].set_visible(False)
-    return figure, axes
-
-
-def _image(figure: Figure, simulated: bool) -> str:
-    if simulated:
-        figure.axes[0].set_title("SIMULATED DATA", loc="right", color=FAILED, fontsize=9, fontweight="bold")
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=150, metadata={"Software": None})
-    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
-
-
-def traces(snapshot: Snapshot) -> str:
+def traces(snapshot: Snapshot) -> list[Picture]:
     measured = snapshot.header.measured[0]
     time_s, mean = binned(snapshot, measured.name)
-    unit_s, unit = (HOUR_S, "h") if time_s[-1] > HOUR_S else (1.0, "s")
-    figure, axes = _axes()
+    unit_s, unit = time_unit(time_s[-1])
+    figure, axes = single()
     colours = {"failed": FAILED, "survived": SURVIVED, "removed": REMOVED}
     for verdict, values in zip(snapshot.progress.verdicts, mean.T, strict=True):
         until_s = verdict.time_s if verdict.status != "survived" else np.inf
@@ -69,30 +48,32 @@ def traces(snapshot: Snapshot) -> str:
         Line2D([], [], color=c, marker="x" if s == "failed" else "", label=s) for s, c in colours.items() if s in used
     ]
     axes.legend(handles=keys, frameon=False, ncols=3, loc="lower right")
-    return _image(figure, snapshot.header.simulated)
+    return [(f"{measured.label} of each part against stress time", image(figure, snapshot.header.simulated))]
 
 
 def weibull(data: LifeData, fit: LifeFit, varied: list[str], simulated: bool) -> str:
     """Each leg's failures and the fitted line, on Weibull paper."""
-    figure, axes = _axes(4.2)
+    figure, axes = single(4.2)
 
     def paper(fraction: np.ndarray) -> np.ndarray:
         return np.asarray(np.log(-np.log1p(-fraction)))
 
+    unit_s, unit = time_unit(float(np.fmax(data.time, data.time_end)[data.failed].max()))
     ends = np.array([0.01, 0.99])
     for number, (condition, rows) in enumerate(data.legs()):
-        colour = colormaps["tab10"](number % 10)
+        shade = colour(number)
         time_s, fraction = plotting_positions(data.select(rows))
         label = condition_text({name: condition[name] for name in varied}) or "failures"
-        axes.plot(time_s / HOUR_S, paper(fraction), "o", color=colour, markersize=4.5, label=label)
+        axes.plot(time_s / unit_s, paper(fraction), "o", color=shade, markersize=4.5, label=label)
         if len(time_s):
-            axes.plot([fit.life(end, condition) / HOUR_S for end in ends], paper(ends), color=colour, linewidth=1)
-    axes.set(xscale="log", xlabel="stress time (h)", ylabel="failed (%)", ylim=paper(np.array([0.008, 0.995])))
+            axes.plot([fit.life(end, condition) / unit_s for end in ends], paper(ends), color=shade, linewidth=1)
+    axes.set(xscale="log", xlabel=f"stress time ({unit})", ylabel="failed (%)", ylim=paper(np.array([0.008, 0.995])))
     axes.set_yticks(paper(PERCENTS / 100), [f"{percent:g}" for percent in PERCENTS])
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    axes.xaxis.set_minor_formatter(NullFormatter())
+    narrow = axes.get_xlim()[1] < 5 * axes.get_xlim()[0]
+    axes.xaxis.set_minor_formatter(axes.xaxis.get_major_formatter() if narrow else NullFormatter())
     axes.legend(frameon=False, loc="upper left")
-    return _image(figure, simulated)
+    return image(figure, simulated)
 
 
 def life_against_voltage(data: LifeData, fit: LifeFit, at: Mapping[str, float], simulated: bool) -> str:
@@ -101,7 +82,7 @@ def life_against_voltage(data: LifeData, fit: LifeFit, at: Mapping[str, float], 
     volts = np.linspace(min(at["voltage_v"], tested.min()), max(at["voltage_v"], tested.max()), 14)
     life = np.array([fit.life(0.1, {"voltage_v": v}) for v in volts])
     low, high = np.array([fit.life_bounds(0.1, {"voltage_v": v}) for v in volts]).clip(1e-30, 1e60).T
-    figure, axes = _axes()
+    figure, axes = single()
     axes.fill_between(volts, low / HOUR_S, high / HOUR_S, color=SURVIVED, alpha=0.15, linewidth=0, label="90 % bounds")
     axes.plot(volts, life / HOUR_S, color=SURVIVED, label="B10 life")
     times = np.fmax(data.time, data.time_end)[data.failed]
@@ -109,4 +90,4 @@ def life_against_voltage(data: LifeData, fit: LifeFit, at: Mapping[str, float], 
     axes.axvline(at["voltage_v"], color=REMOVED, linestyle="--", linewidth=1, label="rating")
     axes.set(yscale="log", xlabel="gate voltage (V)", ylabel="stress time (h)")
     axes.legend(frameon=False, loc="upper right")
-    return _image(figure, simulated)
+    return image(figure, simulated)

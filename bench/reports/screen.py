@@ -5,11 +5,13 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, suppress
 
-from rich.console import Console
+from rich.console import Console, Group, RenderableType
 from rich.live import Live
 
+from bench.analysis.kinds import kind_of, results_of
 from bench.analysis.sources import life_of
 from bench.analysis.study import study
+from bench.reports.console import pairs, tables
 from bench.reports.overview import headline, overview
 from bench.reports.wording import fit_lines
 from bench.store.folder import RunFolder
@@ -18,20 +20,22 @@ from bench.store.snapshot import Snapshot
 from calibration.units import TIME, show
 
 REFRESH_S = 0.5
-REFIT_S = 60.0
+REFIT_S = 3.0
+FITTING_SHARE = 0.02  # of the time, at most
 # Into a log file, a line of progress goes this often at first, then ever more seldom.
 FIRST_LINE_S, LAST_LINE_S = 2.0, 600.0
 STYLES = {"info": "dim", "notice": "", "warning": "yellow", "alarm": "bold red"}
 
 
-def fit_so_far(snapshot: Snapshot) -> list[tuple[str, str]]:
-    source = life_of(snapshot)
-    if not source.data.failures:
-        return []
-    try:
-        return fit_lines(study(source)[0])[1:]
-    except ValueError:
-        return [("fit", "not yet: too few failures")]
+def fit_so_far(snapshot: Snapshot) -> RenderableType:
+    """The life fit, and the first of the kind's own results."""
+    source, lines = life_of(snapshot), []
+    if source.data.failures and kind_of(snapshot).has_life:
+        try:
+            lines = fit_lines(study(source)[0])[1:]
+        except ValueError:
+            lines = [("fit", "not yet: too few failures")]
+    return Group(pairs(lines), tables(results_of(snapshot)[:1]))
 
 
 class _Screen:
@@ -39,7 +43,7 @@ class _Screen:
         self._folder, self._console, self._brief = folder, console, brief
         with Snapshot(folder, live=True) as snapshot:
             self._records_seen = snapshot.progress.rows.get("records", 0)
-        self._fit: list[tuple[str, str]] = []
+        self._fit: RenderableType = ""
         self._fit_due = self._line_due = 0.0
         self._line_every_s = FIRST_LINE_S
         self.stopping = threading.Event()
@@ -71,8 +75,9 @@ class _Screen:
         self._records_seen = snapshot.progress.rows.get("records", 0)
         if self._console.is_terminal:
             if now >= self._fit_due:
-                self._fit, self._fit_due = fit_so_far(snapshot), now + REFIT_S
-            live.update(overview(snapshot, self._fit, compact=True), refresh=True)
+                self._fit = fit_so_far(snapshot)
+                self._fit_due = now + max(REFIT_S, (time.monotonic() - now) / FITTING_SHARE)
+            live.update(Group(overview(snapshot, [], compact=True), self._fit), refresh=True)
         elif now >= self._line_due and not self._brief:
             self._console.print(headline(snapshot) + (" (simulated)" if snapshot.header.simulated else ""))
             self._line_due = now + self._line_every_s

@@ -105,7 +105,7 @@ class RunFolder:
 
     def take_request(self) -> str | None:
         """The most drastic request that is waiting."""
-        for word in ("halt", "stop", "pause", "resume"):
+        for word in ("halt", "stop", "pause", "resume", "answer"):
             path = self.path / f".request-{word}"
             if path.exists():
                 with suppress(OSError):

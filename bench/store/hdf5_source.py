@@ -14,6 +14,9 @@ from bench.store.records import Header
 
 UNREADABLE = (OSError, KeyError, RuntimeError, ValueError, TypeError)
 PIECE_BYTES = 1 << 20
+# One cached chunk a column, not HDF5's 8 MB. Memory then stays flat, and rows reach the file in order,
+# so that a cut-off copy loses only the last.
+SMALL_CACHE = {"rdcc_nslots": 1}
 
 
 class _Padded(io.FileIO):
@@ -39,17 +42,17 @@ class Hdf5Source:
         self._header: Header | None = None
         self.truncated = False
         try:
-            self._file = h5py.File(path, "r", locking=False)
+            self._file = h5py.File(path, "r", locking=False, **SMALL_CACHE)
         except UNREADABLE as error:
             self.truncated = "truncated" in str(error)
             with suppress(*UNREADABLE):
                 if self.truncated:
                     self._padded = _Padded(path)
-                    self._file = h5py.File(self._padded, "r")
+                    self._file = h5py.File(self._padded, "r", **SMALL_CACHE)
                 elif "locking" in str(error):  # this process has it open already, with h5py's defaults
                     self._file = h5py.File(path, "r")
                 else:
-                    self._file = h5py.File(path, "r", swmr=True, locking=False)
+                    self._file = h5py.File(path, "r", swmr=True, locking=False, **SMALL_CACHE)
 
     def document(self, name: str) -> bytes | None:
         try:

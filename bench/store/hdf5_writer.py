@@ -9,12 +9,14 @@ from typing import Any
 import h5py
 import numpy as np
 
+from bench.store.hdf5_source import SMALL_CACHE
 from bench.store.journal import Piece
 from bench.store.records import Calibration, Event, Gap, Header, Progress, Record, Verdict, encode
 
 # The 1.10 format is the oldest with SWMR, and it has checksums on its metadata.
 LIBVER = ("v110", "v110")
 CHUNK_VALUES = 16384
+WAVEFORMS_PER_CHUNK = 16
 PACKED = {"compression": "gzip", "compression_opts": 3}
 
 
@@ -55,8 +57,7 @@ class Hdf5Writer:
     @classmethod
     def create(cls, path: Path, header: Header, final: Progress | None = None) -> "Hdf5Writer":
         """With `final`, a compressed file that is complete once `conclude` and `append` have been called."""
-        # With one cached chunk a column, rows reach the file in order, and a cut-off copy loses only the last.
-        file = h5py.File(path, "w", libver=LIBVER, locking=False, rdcc_nslots=1)
+        file = h5py.File(path, "w", libver=LIBVER, locking=False, **SMALL_CACHE)
         file.attrs.update(NX_class="NXroot", default="entry", creator=header.software)
         file.attrs.update(format_version=header.format_version, simulated=header.simulated)
         if final:
@@ -80,14 +81,16 @@ class Hdf5Writer:
         for name in ("name", "slot", "lot"):
             _texts(setup, f"dut_{name}", [getattr(dut, name) for dut in header.duts])
         for stream in header.streams:
-            wide = next(column.per_dut for column in stream.columns if column.name == stream.signal)
+            signal = next(column for column in stream.columns if column.name == stream.signal)
             group = _group(entry, stream.name, "NXdata", signal=stream.signal)
-            group.attrs.update({"axes": [stream.axis, "."] if wide else [stream.axis], f"{stream.axis}_indices": 0})
-            if wide:
+            axes = [stream.axis, "."] if signal.shape(1) else [stream.axis]
+            group.attrs.update({"axes": axes, f"{stream.axis}_indices": 0})
+            if signal.per_dut:
                 group["dut"] = setup["dut_name"]
+            rows = WAVEFORMS_PER_CHUNK if signal.length else max(CHUNK_VALUES // max(len(header.duts), 4), 256)
             for column in stream.columns:
-                width = (len(header.duts),) if column.per_dut else ()
-                chunk = (max(CHUNK_VALUES // max(len(header.duts), 4), 256), *width)
+                width = column.shape(len(header.duts))
+                chunk = (rows, *width)
                 dataset = group.create_dataset(
                     column.name, (0, *width), column.type, maxshape=(None, *width), chunks=chunk, **options
                 )
@@ -97,7 +100,7 @@ class Hdf5Writer:
     @classmethod
     def follow(cls, path: Path, header: Header) -> "Hdf5Writer":
         """Reopen a file for appending while others read it. Their locks are ignored, so none can block us."""
-        writer = cls(h5py.File(path, "r+", libver=LIBVER, locking=False), header)
+        writer = cls(h5py.File(path, "r+", libver=LIBVER, locking=False, **SMALL_CACHE), header)
         writer._file.swmr_mode = True
         return writer
 

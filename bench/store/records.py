@@ -32,6 +32,10 @@ class Column:
     unit: str
     description: str
     per_dut: bool = False
+    length: int = 0  # if each row holds an array of its own
+
+    def shape(self, duts: int) -> tuple[int, ...]:
+        return (duts,) if self.per_dut else (self.length,) if self.length else ()
 
 
 @dataclass(frozen=True)
@@ -46,7 +50,7 @@ class Stream:
     def dtype(self, duts: int) -> "np.dtype[np.void]":
         import numpy as np
 
-        return np.dtype([(c.name, c.type, (duts,) if c.per_dut else ()) for c in self.columns])
+        return np.dtype([(c.name, c.type, c.shape(duts)) for c in self.columns])
 
 
 @dataclass(frozen=True)
@@ -93,6 +97,7 @@ class Header:
     cadence: dict[str, Any]
     rehearsal: RehearsalSettings | None = None
     format_version: int = FORMAT_VERSION
+    analysis: dict[str, Any] = field(default_factory=dict)  # what the sequence's results need
 
     def stream(self, name: str) -> Stream:
         return next(stream for stream in self.streams if stream.name == name)
@@ -152,7 +157,7 @@ class Gap:
 
 @dataclass(frozen=True)
 class Calibration:
-    """The zero of each part's chain, in force from this time on."""
+    """The zero of each part's chain, or of each probe, in force from this time on."""
 
     utc: float
     stress_time_s: float
@@ -187,6 +192,20 @@ class Exposure:
 
 
 @dataclass(frozen=True)
+class Turn:
+    """Where parts are tested one at a time. The run's stress clock is then that of `part`."""
+
+    clocks_s: list[list[float]]  # counted and uncounted time of each of the others
+    part: int = 0
+    seated: bool = True  # the operator has said that it is in the socket
+    done: list[int] = field(default_factory=list)
+    point: int = 0  # of a sweep: the first that has no row yet
+    points: int = 0
+    pulse: str = ""  # "fired" until its row is stored; then "seen" or "unseen" until the health check
+    overloaded: bool = False
+
+
+@dataclass(frozen=True)
 class Progress:
     """Where the run stands. It is replaced in the same transaction that stores the rows it counts."""
 
@@ -207,6 +226,14 @@ class Progress:
     latest: dict[str, list[float]] = field(default_factory=dict)
     detection: dict[str, Any] | None = field(default_factory=dict)  # None if it was lost to damage
     simulator: dict[str, Any] | None = None
+    turn: Turn | None = None
+
+    @property
+    def totals_s(self) -> tuple[float, float, float]:
+        """Counted, uncounted and planned stress time, summed over the parts where they take turns."""
+        others = self.turn.clocks_s if self.turn else [[0.0, 0.0]]
+        counted_s, uncounted_s = map(sum, zip(*others, strict=True))
+        return self.stress_time_s + counted_s, self.uncounted_s + uncounted_s, self.duration_s * len(others)
 
     @classmethod
     def decode(cls, body: bytes) -> "Progress":
@@ -214,4 +241,5 @@ class Progress:
         data["verdicts"] = tuple(Verdict(**verdict) for verdict in data["verdicts"])
         data["exposure"] = data["exposure"] and Exposure(**data["exposure"])
         data["gap"] = data["gap"] and Gap(**data["gap"])
+        data["turn"] = data.get("turn") and Turn(**data["turn"])
         return cls(**data)

@@ -13,9 +13,11 @@ import pandas as pd
 
 from bench.errors import BadInput, suggestion
 from bench.store.folder import RunFolder
+from bench.store.layout import CAPTURES
 from bench.store.records import Calibration, Event, Gap, Record, Verdict
 from bench.store.snapshot import Snapshot
 from bench.store.status import status_of
+from bench.store.waveforms import waveforms_of
 
 
 def open_run(path: str | os.PathLike[str]) -> "Run":
@@ -68,7 +70,7 @@ class Run:
         return frame
 
     def times(self) -> pd.DataFrame:
-        """The clocks of each row of `readings`: stress time, UTC, and others such as gate on-time."""
+        """For each row of `readings`: stress time, UTC, other clocks such as gate on-time, and a sweep's settings."""
         return self._plain("readings")
 
     def conditions(self) -> pd.DataFrame:
@@ -76,11 +78,28 @@ class Run:
 
     def capture(self, dut: str) -> pd.DataFrame:
         """The raw samples around a part's failure. Empty if it has none."""
-        names = [each.name for each in self._header.duts]
-        if dut not in names:
-            raise BadInput(f'The run has no part "{dut}". {suggestion(dut, names)}')
-        frame = self._plain("captures")
-        return frame[frame["dut"] == names.index(dut)].drop(columns="dut").reset_index(drop=True)
+        position = self._position(dut)
+        if CAPTURES.name not in (stream.name for stream in self._header.streams):
+            return pd.DataFrame(columns=["stress_time_s", "offset_s", "raw_v"])
+        frame = self._plain(CAPTURES.name)
+        return frame[frame["dut"] == position].drop(columns="dut").reset_index(drop=True)
+
+    def waveforms(self, dut: str) -> list[pd.DataFrame]:
+        """A part's whole waveforms, each with `time_s`, `value` and `clipped`. Its `attrs` say what and when."""
+        self._position(dut)
+        frames = []
+        with self._reading() as snapshot:
+            for each in (each for each in waveforms_of(snapshot) if each.dut == dut):
+                trace = each.trace
+                frames.append(pd.DataFrame({"time_s": trace.time_s, "value": trace.values, "clipped": trace.clipped()}))
+                frames[-1].attrs.update(
+                    signal=each.signal,
+                    units=each.unit,
+                    reason=each.reason,
+                    stress_time_s=each.stress_time_s,
+                    simulated=self.simulated,
+                )
+        return frames
 
     def verdicts(self) -> pd.DataFrame:
         with self._reading() as snapshot:
@@ -98,6 +117,11 @@ class Run:
     def calibrations(self) -> pd.DataFrame:
         with self._reading() as snapshot:
             return _frame(Calibration, snapshot.records(Calibration))
+
+    def _position(self, dut: str) -> int:
+        if dut not in (names := [each.name for each in self._header.duts]):
+            raise BadInput(f'The run has no part "{dut}". {suggestion(dut, names)}')
+        return names.index(dut)
 
     @contextmanager
     def _reading(self) -> Iterator[Snapshot]:

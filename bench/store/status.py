@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from bench.store.layout import clock_key
 from bench.store.snapshot import Snapshot
 
 
@@ -9,10 +10,11 @@ def status_of(snapshot: Snapshot) -> dict[str, Any]:
     header, progress = snapshot.header, snapshot.progress
     died = snapshot.state != progress.state
     unsafe = "the engine ended and nothing has confirmed that the bench is safe. Run `ganbench safe STATION`"
+    counted_s, uncounted_s, planned_s = progress.totals_s
     return {
         "state": snapshot.state,
         "simulated": header.simulated,
-        "stress_time_s": progress.stress_time_s,
+        "stress_time_s": counted_s,
         "samples": progress.rows.get("readings", 0),
         "duts": [dict(vars(verdict)) for verdict in progress.verdicts],
         "sequence": header.sequence,
@@ -20,9 +22,10 @@ def status_of(snapshot: Snapshot) -> dict[str, Any]:
         "phase": progress.phase,
         "reason": "the engine ended without a word" if died else progress.reason,
         "alarm": unsafe if died and not header.rehearsal else progress.alarm,
-        "duration_s": progress.duration_s,
-        "uncounted_s": progress.uncounted_s,
-        "clocks": {f"{name}_s": progress.stress_time_s * rate for name, rate in header.clocks.items()},
+        "duration_s": planned_s,
+        "uncounted_s": uncounted_s,
+        "clocks": {clock_key(name): counted_s * rate for name, rate in header.clocks.items()},
+        "in_socket": header.duts[progress.turn.part].name if progress.turn and progress.turn.seated else None,
         "updated_utc": progress.utc,
         "damage": list(snapshot.damage),
     }

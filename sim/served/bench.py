@@ -2,12 +2,13 @@
 
 import threading
 from pathlib import Path
+from socketserver import BaseServer
 
 from sim.daq import Daq
 from sim.oven import Oven
 from sim.served.live import LiveWorld
 from sim.served.ni_grpc import NiServer
-from sim.served.sockets import InstrumentServer
+from sim.served.sockets import InstrumentServer, OperatorServer
 from sim.world import World
 
 TICK_S = 0.02
@@ -21,7 +22,9 @@ class ServedBench:
         self.live.tick()
         self._stopping = threading.Event()
         self._ni = NiServer(self.live, [found for found in world.instruments.values() if isinstance(found, Daq)])
-        self._sockets: list[InstrumentServer] = []
+        operator = OperatorServer(self.live)
+        self.operator = f"socket://127.0.0.1:{operator.server_address[1]}"
+        self._sockets: list[BaseServer] = [operator]
         self.addresses: dict[str, str] = {}
         for name, found in world.instruments.items():
             if isinstance(found, Daq):
@@ -32,7 +35,8 @@ class ServedBench:
             port = server.server_address[1]
             form = "socket://127.0.0.1:{}" if isinstance(found, Oven) else "TCPIP0::127.0.0.1::{}::SOCKET"
             self.addresses[name] = form.format(port)
-            threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
+        for each in self._sockets:
+            threading.Thread(target=each.serve_forever, args=(0.05,), daemon=True).start()
         self._ticker = threading.Thread(target=self._tick, daemon=True)
         self._ticker.start()
 

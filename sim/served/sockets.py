@@ -1,5 +1,6 @@
 """Text instruments on raw TCP, and Modbus RTU frames on TCP as a serial server carries them."""
 
+import json
 import socket
 import socketserver
 import struct
@@ -107,3 +108,24 @@ class _Connection(socketserver.StreamRequestHandler):
             if reply and instrument.suffers("garble"):
                 reply = reply[:3] + bytes([reply[3] ^ 0x10]) + reply[4:]
             return reply, instrument.late_s if instrument.suffers("late") else 0.0
+
+
+class OperatorServer(socketserver.ThreadingTCPServer):
+    """Stands in for the person at the bench: it reads one JSON line that says what to do, and does it."""
+
+    daemon_threads = True
+
+    def __init__(self, live: LiveWorld) -> None:
+        super().__init__(("127.0.0.1", 0), _Errand)
+        self.live = live
+
+
+class _Errand(socketserver.StreamRequestHandler):
+    server: OperatorServer
+
+    def handle(self) -> None:
+        with suppress(OSError, ValueError, KeyError, TypeError):
+            deed = json.loads(self.rfile.readline(LONGEST_LINE))
+            with self.server.live.changing() as world:
+                world.operate(deed)
+            self.request.sendall(b"done\n")

@@ -77,7 +77,7 @@ def test_a_table_as_people_save_it_reads_like_a_clean_one(tmp_path, text, encodi
         (TABLE.replace("status", "outcome"), 'no column "status"'),
         (TABLE.replace("failed,2", "failed,2.5"), "line 3: its count"),
         (TABLE.replace("17.88", "#DIV/0!"), 'line 2: time is "#DIV/0!"'),
-        ("a,b\n1,2\n", "no header row"),
+        ("a,b\n1,2\n", "a header row"),
         ("PK\3\4\0\0", "not a text file"),
     ],
 )

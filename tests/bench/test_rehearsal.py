@@ -14,10 +14,12 @@ NO_ENABLE = {f', enable = "daq1/port0/line{n}"': "" for n in range(8)}
 
 
 def test_over_200_parts_none_is_missed_or_false_and_each_is_timed_within_a_reading(tmp_path):
-    run = rehearse(write_plan(tmp_path, {'"10 s"': '"1 min"'}, parts=200), "--seed", 7)
+    run = rehearse(
+        write_plan(tmp_path, {'"10 s"': '"1 min"', '"1000 h"': '"250 h"', '"8.5 V"': '"9 V"'}, parts=200), "--seed", 7
+    )
     found, truth = ganbench("status", run, "--json").json, read_truth(run)
-    assert (found["state"], found["simulated"], found["samples"]) == ("finished", True, 60_000)
-    assert found["stress_time_s"] == pytest.approx(1000 * HOUR, abs=0.01)
+    assert (found["state"], found["simulated"], found["samples"]) == ("finished", True, 15_000)
+    assert found["stress_time_s"] == pytest.approx(250 * HOUR, abs=0.01)
     assert [dut["status"] for dut in found["duts"]] == [
         "survived" if dut["failed_at_s"] is None else "failed" for dut in truth["duts"]
     ]
@@ -28,7 +30,7 @@ def test_over_200_parts_none_is_missed_or_false_and_each_is_timed_within_a_readi
     fit = ganbench("fit", run, "--confidence", 0.99, "--json").json
     assert 100 < fit["failures"] < 200
     assert fit["shape_lr"][0] < SHAPE < fit["shape_lr"][1]
-    true_b10_s = characteristic_on_time_s(8.5, 125) / 0.5 * (-np.log(0.9)) ** (1 / SHAPE)
+    true_b10_s = characteristic_on_time_s(9, 125) / 0.5 * (-np.log(0.9)) ** (1 / SHAPE)
     assert fit["b10_lr"][0] < true_b10_s < fit["b10_lr"][1]
 
 

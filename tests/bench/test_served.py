@@ -228,7 +228,8 @@ def test_a_rehearsal_that_is_killed_is_made_safe_and_resumes(tmp_path):
     with process("resume", run, "--after-crash") as engine:
         assert engine.wait(60) == 0
     assert status(run)["state"] == "finished"
-    assert status(run)["samples"] == 600 + sum(dut["status"] == "failed" for dut in status(run)["duts"])
+    minutes = bench.open_run(run).readings().index / 60
+    assert set(range(1, 601)) <= {int(minute + 1e-3) for minute in minutes}
     assert_verdicts_true(status(run)["duts"], read_truth(run), 20)
 
 

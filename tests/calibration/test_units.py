@@ -31,7 +31,7 @@ def test_values_read_as_people_type_them(dimension, value, texts):
         (u.VOLTAGE, "1e999 V", "not a number"),
         (u.VOLTAGE, "nan V", "not a voltage"),
         (u.TIME, "1,000 h", "could be 1000 or 1.000"),
-        (u.TIME, "10 m", "unknown unit"),
+        (u.TIME, "10 m", "is a length"),
         (u.CURRENT, "8 MA", "unknown unit"),
         (u.FREQUENCY, "1 mhz", "unknown unit"),
         (u.TEMPERATURE, "-300 C", "absolute zero"),

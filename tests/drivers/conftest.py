@@ -12,8 +12,8 @@ from tests.harness import write_plan
 class Desk:
     """The template's instruments, simulated, with their drivers."""
 
-    def __init__(self, folder):
-        self.job = read_job(write_plan(folder))
+    def __init__(self, folder, kind="htgb"):
+        self.job = read_job(write_plan(folder, kind=kind))
         site = Rehearsal(self.job, RehearsalSettings(1), RunFolder(folder), None)
         self.clock, self.world, self.rig = site.clock, site._world, Rig(self.job.station, site)
 

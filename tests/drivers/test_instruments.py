@@ -149,3 +149,9 @@ def test_the_set_point_is_rounded_signed_and_written_only_on_change(desk, wanted
     for _ in range(3):
         desk["oven"].hold(wanted_c)
     assert (desk.sim("oven").state["set_point"], desk.sim("oven").state["eeprom_writes"]) == (counts, 1)
+
+
+def test_one_lost_answer_does_not_stop_a_run_from_starting(desk):
+    desk.inject("stall", "oven", 0.4)
+    desk.rig._instruments = {"oven": desk["oven"]}
+    assert desk.rig.connect()["oven"].model == "CN7500"

@@ -1,0 +1,118 @@
+"""The results of repetitive switching: drift, and cycles to failure."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from bench.analysis.result import PART, Field, Result
+from bench.analysis.traces import log_binned
+from bench.store.snapshot import Snapshot
+from calibration.units import CURRENT, CYCLES, RESISTANCE, SHARE, TIME, VOLTAGE, show
+from lifetime import NoEstimate
+from lifetime.drift import HORIZON_S, DriftFit, fit_drift
+
+CONFIDENCE = 0.9
+USUAL_SHIFT = 0.2
+HORIZON = f"beyond {show(HORIZON_S, TIME)}"
+
+
+def allowed_shift(snapshot: Snapshot) -> float:
+    return float(snapshot.header.analysis.get("shifts", {}).get("rds_on", USUAL_SHIFT))
+
+
+def drift_fits(snapshot: Snapshot) -> list[tuple[Any, DriftFit | str]]:
+    """Each part's binned readings, with their fit or the reason that there is none."""
+    fits: list[tuple[Any, DriftFit | str]] = []
+    for binned in log_binned(snapshot, "rds_on"):
+        try:
+            fits.append(
+                (binned, fit_drift(binned.time_s, binned.mean, snapshot.header.analysis["drift_model"], binned.count))
+            )
+        except NoEstimate as error:
+            fits.append((binned, str(error) if len(binned.mean) else "no readings"))
+    return fits
+
+
+def drift(snapshot: Snapshot) -> list[Result]:
+    shift, rate = allowed_shift(snapshot), snapshot.header.clocks["cycles"]
+    rows: list[dict[str, Any]] = []
+    for dut, (binned, fit) in zip(snapshot.header.duts, drift_fits(snapshot), strict=True):
+        row: dict[str, Any] = {"dut": dut.name}
+        if len(binned.mean):
+            row |= {"first_ohm": float(binned.mean[0]), "shift": float(binned.mean[-1] / binned.mean[0] - 1)}
+        if isinstance(fit, str):
+            rows.append(row | {"remark": fit})
+            continue
+        lower_s = fit.crossing_s(shift, CONFIDENCE)
+        row |= {"slope": fit.slope, "crossing_s": fit.crossing_s(shift), "crossing_lower_s": lower_s}
+        row |= {"crossing_lower_cycles": lower_s * rate, "beyond_data": lower_s / fit.last_s}
+        rows.append(row)
+    wanted, model = show(shift, SHARE), snapshot.header.analysis["drift_model"]
+    fields = (
+        PART,
+        Field("first_ohm", "first", RESISTANCE),
+        Field("shift", "shift", SHARE),
+        Field("slope", "per ln t", SHARE),
+        Field("crossing_s", f"to {wanted}", TIME, endless=HORIZON),
+        Field("crossing_lower_s", "90 % bound", TIME, endless=HORIZON),
+        Field("crossing_lower_cycles", "in cycles", digits=2, endless="-"),
+        Field("beyond_data", "x the data", digits=2, endless="-"),
+        *([Field("remark", "no fit")] if any("remark" in row for row in rows) else []),
+    )
+    lead = "No part has enough readings for a fit."
+    if fitted := [row for row in rows if "slope" in row]:
+        soonest_s = min(HORIZON_S, *(row["crossing_lower_s"] for row in fitted))
+        soonest = show(soonest_s, TIME, 3)
+        lead = f"At its 90 % bound, no part's R_DS(on) shifts by {wanted} within {soonest} of this stress."
+        lead += f" {len(rows) - len(fitted)} of {len(rows)} parts have no fit." * (len(fitted) < len(rows))
+    if failed := sum(verdict.status == "failed" for verdict in snapshot.progress.verdicts):
+        lead = f"{failed} of {len(rows)} parts failed in the test. The fits use the readings before that."
+    note = (
+        "The bound is one-sided and covers the noise of the readings only. It takes the model to hold beyond the data."
+    )
+    return [Result("drift", f"Drift of R_DS(on), by the {model} model", fields, rows, lead, note)]
+
+
+def cycles_to_failure(snapshot: Snapshot) -> list[Result]:
+    rate = snapshot.header.clocks["cycles"]
+    means = {name: log_binned(snapshot, name) for name in ("gate_peak", "ring_width")}
+    rows = []
+    for part, verdict in enumerate(snapshot.progress.verdicts):
+        peak_v, width_s = (binned[part].overall_mean for binned in means.values())
+        end = None if verdict.time_end_s is None else verdict.time_end_s * rate
+        rows.append(
+            {"dut": verdict.dut, "status": verdict.status, "cycles": verdict.time_s * rate, "cycles_end": end}
+            | {"peak_v": peak_v, "width_s": width_s}
+        )
+    fields = (
+        PART,
+        Field("status", "verdict"),
+        Field("cycles", "cycles, last seen good", digits=4),
+        Field("cycles_end", "first seen failed", digits=4),
+        Field("peak_v", "mean peak", VOLTAGE, 4),
+        Field("width_s", "mean width", TIME),
+    )
+    return [Result("cycles", "Cycles to failure", fields, rows)]
+
+
+def pulse_stability(snapshot: Snapshot) -> list[Result]:
+    rate = snapshot.header.clocks["cycles"]
+    rows: list[dict[str, Any]] = [{"dut": v.dut, "pulses": v.time_s * rate} for v in snapshot.progress.verdicts]
+    for name in ("peak_current", "pulse_width"):
+        for row, binned in zip(rows, log_binned(snapshot, name), strict=True):
+            if len(binned.mean) < 5 or (mean := binned.overall_mean) <= 0:
+                continue
+            (slope, _), covariance = np.polyfit(
+                np.log10(binned.time_s), binned.mean / mean, 1, w=binned.count**0.5, cov=True
+            )
+            row |= {name: mean, f"{name}_drift": float(slope), f"{name}_drift_error": math.sqrt(covariance[0, 0])}
+    fields: tuple[Field, ...] = (PART, Field("pulses", "pulses"))
+    for name, label, dimension in (("peak_current", "mean peak", CURRENT), ("pulse_width", "mean width", TIME)):
+        drifts = (Field(f"{name}_drift", "per decade", SHARE, 2), Field(f"{name}_drift_error", "std. error", SHARE, 1))
+        fields += (Field(name, label, dimension), *drifts)
+    slopes = [abs(value) for row in rows for key, value in row.items() if key.endswith("_drift")]
+    pulses = show(max(row["pulses"] for row in rows), CYCLES, 3).replace("cycles", "pulses")
+    lead = f"Over {pulses}, no peak or width drifted by more than {show(max(slopes, default=0), SHARE, 2)} a decade."
+    note = "A drift is the least-squares slope against the logarithm of the pulse count."
+    return [Result("stability", "Drift against pulse count", fields, rows, lead if slopes else "", note)]

@@ -1,0 +1,177 @@
+"""The figures of the benches that read with a scope."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from matplotlib.ticker import EngFormatter
+
+from bench.analysis.pulses import curves_of, pulses_of
+from bench.analysis.switching import CONFIDENCE, allowed_shift, drift_fits
+from bench.analysis.traces import log_binned
+from bench.reports.canvas import (
+    FAILED,
+    REMOVED,
+    SURVIVED,
+    Picture,
+    colour,
+    image,
+    legend,
+    literal,
+    single,
+    stacked,
+    time_unit,
+)
+from bench.store.snapshot import Snapshot
+from bench.store.waveforms import Waveform, waveforms_of
+from calibration.units import TEMPERATURE, TIME, VOLTAGE, show
+from lifetime.drift import HORIZON_S
+
+
+def _drift(snapshot: Snapshot) -> list[Picture]:
+    header, shift, fits = snapshot.header, allowed_shift(snapshot), drift_fits(snapshot)
+    figure, axes = single(4.2)
+    ends = [min(max(3 * f.crossing_s(shift), f.last_s), HORIZON_S) for _, f in fits if not isinstance(f, str)]
+    for number, (dut, (binned, fit)) in enumerate(zip(header.duts, fits, strict=True)):
+        if not len(binned.mean):
+            continue
+        axes.plot(
+            binned.time_s / 60,
+            binned.mean / binned.mean[0],
+            ".",
+            color=colour(number),
+            markersize=3,
+            label=literal(dut.name),
+        )
+        if not isinstance(fit, str):
+            times = np.geomspace(fit.first_s, max(ends), 300)
+            for confidence, style in ((0.5, "-"), (CONFIDENCE, ":")):
+                ratio = (1 + fit.shift(times, confidence)) * fit.first / binned.mean[0]
+                axes.plot(times / 60, ratio, style, color=colour(number), linewidth=0.9)
+    axes.axhline(1 + shift, color=FAILED, linestyle="--", linewidth=1, label=f"{100 * shift:g} % shift")
+    axes.plot([], [], ":", color=REMOVED, label="90 % bound of the fit")
+    axes.set(xscale="log", xlabel="stress time (min)", ylabel="R_DS(on) / first reading", ylim=(0.98, 1 + 1.4 * shift))
+    per_minute = 60 * header.clocks["cycles"]
+    axes.secondary_xaxis(
+        "top", functions=(lambda m: np.multiply(m, per_minute), lambda n: np.divide(n, per_minute))
+    ).set_xlabel("cycles")
+    legend(axes, "upper left")
+    return [("R_DS(on) against stress time and cycles", image(figure, header.simulated))]
+
+
+def _against_cycles(snapshot: Snapshot) -> list[Picture]:
+    header, word = snapshot.header, "pulses" if snapshot.header.sequence == "lidar" else "cycles"
+    figure, panels = stacked(2, 4.6)
+    for axes, measured in zip(panels, header.measured, strict=False):
+        parts = zip(snapshot.progress.verdicts, log_binned(snapshot, measured.name), strict=True)
+        for number, (verdict, binned) in enumerate(parts):
+            cycles = binned.time_s * header.clocks["cycles"]
+            axes.plot(cycles, binned.mean, color=colour(number), linewidth=0.9, label=literal(verdict.dut))
+            if verdict.status == "failed":
+                axes.plot(cycles[-1:], binned.mean[-1:], "x", color=colour(number))
+        low, high = axes.get_ylim()
+        axes.set(xscale="log", ylabel=measured.label, ylim=(low - 0.03 * abs(low), high + 0.03 * abs(high)))
+        axes.yaxis.set_major_formatter(EngFormatter(measured.unit))
+    panels[-1].set_xlabel(f"{word} (x marks a failure)")
+    if len(header.duts) <= 10:
+        figure.legend(*panels[0].get_legend_handles_labels(), frameon=False, fontsize=9, loc="outside right center")
+    return [(f"Readings against {word}", image(figure, header.simulated))]
+
+
+def _output_curves(snapshot: Snapshot) -> list[Picture]:
+    analysis = snapshot.header.analysis
+    millimetres = 1e3 * analysis["gate_width_m"] if analysis["gate_width_m"] else None
+    figure, axes = single(4.2)
+    labels: dict[str, int] = {}
+    for curve in curves_of(pulses_of(snapshot)):
+        celsius = curve[0]["temperature"]
+        label = f"V_GS {show(curve[0]['gate_voltage'], VOLTAGE)}" + (
+            "" if celsius is None else f", {show(celsius, TEMPERATURE)}"
+        )
+        volts, amperes = np.array([[pulse["drain_voltage"], pulse["drain_current"]] for pulse in curve]).T
+        shown = None if label in labels else label
+        axes.plot(
+            volts,
+            amperes / (millimetres or 1),
+            ".-",
+            color=colour(labels.setdefault(label, len(labels))),
+            linewidth=0.8,
+            label=shown,
+        )
+    axes.axvline(analysis["rating_voltage_v"], color=REMOVED, linestyle="--", linewidth=1)
+    axes.set(
+        xlabel="V_DS (V)",
+        ylabel="I_D per gate width (A/mm)" if millimetres else "I_D (A)",
+        xlim=(0, None),
+        ylim=(0, None),
+    )
+    legend(axes, "lower right")
+    return [("Pulsed output curves, one for each part", image(figure, snapshot.header.simulated))]
+
+
+def _safe_area(snapshot: Snapshot) -> list[Picture]:
+    area, pulses = snapshot.header.analysis, pulses_of(snapshot)
+    figure, axes = single(4.8)
+    volts = np.geomspace(min([1.0, *(pulse["bus_voltage"] / 2 for pulse in pulses)]), area["voltage_v"], 300)
+    lowest_a = min([1.0, *(pulse["set_current"] for pulse in pulses)]) / 2
+    for number, (width_s, power_w) in enumerate(area["power_w"]):
+        width, marker = show(width_s, TIME).replace("us", "µs"), "o^sDv"[number % 5]
+        edge_a = np.minimum(np.minimum(power_w / volts, volts / area["on_resistance_ohm"]), area["current_a"])
+        style = ("-", "--", ":")[number % 3]
+        axes.plot(
+            [*volts, volts[-1]], [*edge_a, lowest_a], style, color=REMOVED, linewidth=1.2, label=f"datasheet, {width}"
+        )
+        for outcome, shade in (("passed", SURVIVED), ("failed", FAILED)):
+            points = [
+                (p["bus_voltage"], p["set_current"]) for p in pulses if (p["width"], p["outcome"]) == (width_s, outcome)
+            ]
+            if points:
+                size, fill = (5, shade) if number == 0 else (11, "none")
+                axes.plot(
+                    *np.array(points).T,
+                    marker,
+                    color=shade,
+                    markerfacecolor=fill,
+                    markersize=size,
+                    label=f"{outcome}, {width}",
+                )
+    axes.set(xscale="log", yscale="log", xlabel="V_DS (V)", ylabel="I_D (A)", ylim=(lowest_a, None))
+    legend(axes, "lower left")
+    return [("Pulses over the datasheet's area", image(figure, snapshot.header.simulated))]
+
+
+def waveforms(snapshot: Snapshot) -> list[Picture]:
+    """The first and the last of one part: the first that failed, if any did."""
+    verdicts = snapshot.progress.verdicts
+    dut = next((verdict.dut for verdict in verdicts if verdict.status == "failed"), verdicts[0].dut)
+    shown: dict[str, list[Waveform]] = {}
+    for waveform in (each for each in waveforms_of(snapshot) if each.dut == dut):
+        kept = shown.setdefault(waveform.signal, [])
+        if not (kept and kept[-1].reason == "failure"):
+            kept[1:] = [waveform]
+    if not shown:
+        return []
+    figure, panels = stacked(len(shown), 1.4 + 1.5 * len(shown))
+    unit_s, unit = time_unit(min(max(w.trace.time_s[-1] for kept in shown.values() for w in kept), 1.0))
+    for axes, (signal, kept) in zip(panels, shown.items(), strict=True):
+        for waveform, shade in zip(kept, (REMOVED, SURVIVED)[-len(kept) :], strict=True):
+            trace, failure = waveform.trace, waveform.reason == "failure"
+            label = f"{'failure, at' if failure else 'at'} {show(waveform.stress_time_s, TIME, 3)}"
+            values = np.where(trace.clipped(), math.nan, trace.values)
+            axes.plot(trace.time_s / unit_s, values, color=FAILED if failure else shade, linewidth=0.7, label=label)
+        axes.set_ylabel(signal)
+        axes.yaxis.set_major_formatter(EngFormatter(kept[0].unit))
+    panels[-1].set_xlabel(f"time from the trigger ({unit}); clipped samples are not drawn")
+    legend(panels[0])
+    return [(f"Waveforms of {dut}", image(figure, snapshot.header.simulated))]
+
+
+PLOTS: dict[str, Callable[[Snapshot], list[Picture]]] = {
+    "hard-switching": _drift,
+    "uis": _drift,
+    "gate-ringing": _against_cycles,
+    "lidar": _against_cycles,
+    "pulsed-current": _output_curves,
+    "short-circuit": lambda _: [],
+    "soa": _safe_area,
+}

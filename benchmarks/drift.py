@@ -1,0 +1,39 @@
+"""Rehearsed hard switching against the truth: R_DS(on), its slope, and how often the 90 % bound holds.
+
+python -m benchmarks.drift [PARTS]
+"""
+
+import json
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+import bench
+from bench.plans import scaffold
+from benchmarks.processes import COMMAND
+
+AT_ONCE = 20
+
+
+def main(parts: int = 200) -> None:
+    rows = []
+    for seed in range(parts // AT_ONCE):
+        with tempfile.TemporaryDirectory() as folder:
+            plan, _ = scaffold.write("hard-switching", Path(folder), parts=AT_ONCE)
+            plan.write_text(plan.read_text(encoding="utf-8").replace('"24 h"', '"4 h"'), encoding="utf-8")
+            run = Path(folder) / "run"
+            subprocess.check_output([*COMMAND, "run", str(plan), "--sim", "--seed", str(seed), "--out", str(run)])
+            fits = json.loads(subprocess.check_output([*COMMAND, "fit", str(run), "--json"]))["results"]["drift"]
+            truth, ohms = json.loads((run / "truth.json").read_bytes())["duts"], bench.open_run(run).readings()
+        for fit, real in zip(fits, truth, strict=True):
+            errors = ohms[real["dut"]].dropna().iloc[-1] / real["rds_on_ohm"], fit["slope"] / real["log_slope"]
+            rows.append((*np.abs(np.array(errors) - 1), fit["crossing_lower_s"] <= real["worn_out_at_s"]))
+        ohm, slope, covered = np.array(rows).T
+        print(f"{len(rows)} parts: at worst R {ohm.max():.2%}, slope {slope.max():.2%}; covered {covered.mean():.1%}")
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))

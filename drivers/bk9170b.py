@@ -1,0 +1,130 @@
+"""B&K Precision 9170B and 9180B series DC supplies."""
+
+import re
+from dataclasses import dataclass
+
+from drivers.abilities import Identity, Setup
+from drivers.clock import Clock
+from drivers.guards import identify, require_range
+from drivers.link import Hazard, OutOfBand, Overload, Refused, Wire
+from drivers.scpi import ScpiLink, decimal, number
+
+
+@dataclass(frozen=True)
+class Model:
+    name: str
+    channels: tuple[str, ...]
+    low_range: tuple[float, float]  # volts, amperes
+    high_range: tuple[float, float]
+    step_v: float
+    ranges_itself: bool = False
+
+
+BK9173B = Model("9173B", ("1", "2"), (10.0, 10.0), (20.0, 5.0), 0.001, ranges_itself=True)
+BK9184B = Model("9184B", ("1",), (100.0, 2.0), (200.0, 1.0), 0.01)
+BK9185B = Model("9185B", ("1",), (400.0, 0.5), (600.0, 0.35), 0.02)
+
+SUFFIX = {"1": "", "2": "2"}
+STEP_A = 0.001
+SETTLE_S = 0.2
+
+# Bits of STATUS?
+OUTPUT_ON = {"1": 0x0008, "2": 0x0004}
+FAULTS = {
+    0x8000: "over-voltage trip on output 1",
+    0x4000: "over-voltage trip on output 2",
+    0x2000: "over-current trip on output 1",
+    0x1000: "over-current trip on output 2",
+    0x0800: "fan failure",
+    0x0400: "mains voltage out of range",
+    0x0200: "over-temperature",
+    0x0100: "temperature sensor fault",
+}
+
+
+def _status(reply: str) -> int:
+    if not re.fullmatch(r"[0-9A-Fa-f]{6}", reply):
+        raise ValueError(reply)
+    return int(reply, 16)
+
+
+class Bk9170b:
+    def __init__(self, wire: Wire, setup: Setup, clock: Clock, model: Model = BK9173B) -> None:
+        self._link = ScpiLink(wire, clock, timeout_s=2.0, gap_s=0.03)
+        self._setup, self._clock, self._model = setup, clock, model
+        self._ceiling_v: dict[str, float] = {}
+
+    def connect(self) -> Identity:
+        return identify(self._link, self._model.name, self._setup)
+
+    def power(self, channel: str, voltage_v: float, current_limit_a: float, ceiling_v: float | None = None) -> None:
+        limits, model, n = self._setup.limits, self._model, SUFFIX[channel]
+        ceiling_v = voltage_v if ceiling_v is None else ceiling_v
+        require_range("voltage", ceiling_v, "V", (0.0, model.high_range[0]), limits.voltage_v)
+        require_range("voltage", voltage_v, "V", (0.0, ceiling_v))
+        low = ceiling_v <= model.low_range[0]
+        most_a = (model.low_range if low else model.high_range)[1]
+        require_range("current", current_limit_a, "A", (0, most_a), limits.current_a)
+        with self._link.exclusive():
+            before = self._link.query("STATUS?", _status)
+            self._link.write("PROT:CLE")
+            if len(model.channels) > 1:
+                self._link.write("TRACK OFF")
+            if not model.ranges_itself:
+                self.switch_off(channel)
+                self._link.write(f"SOURCE:VOLTAGE:RANGE {'LOW' if low else 'HIGH'}")
+            self._set(f"VOLT{n}", voltage_v, model.step_v)
+            self._set(f"CURR{n}", current_limit_a, STEP_A)
+            self._link.write(f"PROT:OVP{n}:LEV {decimal(round(ceiling_v * 1.05 + 0.1, 3))}")
+            self._link.write(f"PROT:OVP{n} ON")
+            self._link.write(f"OUT{n} ON")
+            self._ceiling_v[channel] = ceiling_v
+            self._clock.sleep(SETTLE_S)
+            both = OUTPUT_ON["1"] | OUTPUT_ON["2"]
+            # MULTI mode may switch both outputs together.
+            if self._link.query("STATUS?", _status) & both & ~(before | OUTPUT_ON[channel]):
+                self.make_safe()
+                raise Hazard("switching one output on switched both. Set the supply to SINGLE output mode")
+
+    def adjust(self, channel: str, voltage_v: float) -> None:
+        require_range("voltage", voltage_v, "V", (0.0, self._ceiling_v.get(channel, 0.0)))
+        with self._link.exclusive():
+            self._set(f"VOLT{SUFFIX[channel]}", voltage_v, self._model.step_v)
+
+    def measure_output(self, channel: str) -> tuple[float, float]:
+        n = SUFFIX[channel]
+        with self._link.exclusive():
+            status = self._link.query("STATUS?", _status)
+            if faults := [text for bit, text in FAULTS.items() if status & bit]:
+                raise Hazard(", ".join(faults))
+            if not status & OUTPUT_ON[channel]:
+                raise OutOfBand(f"output {channel} is off")
+            # STAT? is the regulation mode, not on or off.
+            if self._link.query(f"OUT{n}:STAT?", {"CC": True, "CV": False}.__getitem__):
+                raise Overload(f"output {channel} is in current limit")
+            return self.measure_voltage(channel), self._link.query(f"MEAS:CURR{n}?", number)
+
+    def measure_voltage(self, channel: str) -> float:
+        return self._link.query(f"MEAS:VOLT{SUFFIX[channel]}?", number)
+
+    def switch_off(self, channel: str) -> None:
+        self._off((channel,))
+
+    def make_safe(self) -> None:
+        self._off(self._model.channels)
+
+    def close(self) -> None:
+        self._link.close()
+
+    def _off(self, channels: tuple[str, ...]) -> None:
+        with self._link.exclusive():
+            for channel in channels:
+                self._link.write(f"OUT{SUFFIX[channel]} OFF")
+            if self._link.query("STATUS?", _status) & sum(OUTPUT_ON[channel] for channel in channels):
+                raise Hazard("an output is still on after being switched off")
+
+    def _set(self, keyword: str, value: float, step: float) -> None:
+        self._link.write(f"{keyword} {decimal(round(value, 3))}")
+        taken = self._link.query(f"{keyword}?", number)
+        if abs(taken - value) > step:
+            raise Refused(f"{keyword} was set to {value:g} but reads back as {taken:g}")

@@ -1,0 +1,121 @@
+"""Reading each gate's leakage from its sense amplifier: as an average on a DAQ, or in the on-state on a scope."""
+
+import math
+
+import numpy as np
+
+from calibration.chain import NEAR_SATURATION, Floats, ShuntChains
+from calibration.units import CURRENT, FREQUENCY, SHARE, VOLTAGE, show
+from drivers.abilities import Converter, Timebase, Waveform
+from drivers.link import OutOfBand
+from sequences.contract import Block, Cadence, Quantity, Rig, Signal, Unworkable, Zero
+from sequences.scan import Scan, choose_cadence, ripple_left
+from sequences.scope.probes import Probe, Probes, Tap, capture_cadence
+from sequences.settings import Pin
+
+ZERO_READINGS = 9
+LARGEST_ZERO_V = 0.2
+SCOPE_RESOLUTION_V = 1e-3
+DC_RECORD_S = 10e-6
+# The amplifier has settled to 0.1 % after this many time constants.
+SETTLED_AFTER = 7.0
+
+
+def _zero(volts: Floats) -> Zero:
+    return Zero(volts, tuple(np.flatnonzero(np.abs(volts) > LARGEST_ZERO_V).tolist()))
+
+
+class DaqLeakage:
+    trace_points = 0
+
+    def __init__(
+        self, pins: list[Pin], gains: Floats, drive: Waveform, swing_v: float, bandwidth_hz: float, converter: Converter
+    ) -> None:
+        self._pins, self._frequency_hz, self._bandwidth_hz = pins, drive.frequency_hz, bandwidth_hz
+        self._boards = tuple(pin.instrument for pin in pins)
+        self._chains = chains = ShuntChains(gains, converter, swing_v, drive.duty)
+        self._zero_v = np.zeros(len(pins))
+        self._scan: Scan | None = None
+        meaning = "Gate leakage, averaged over the gate period. On-state leakage is this divided by the duty."
+        self.quantity = Quantity(
+            "igss", "I_GSS", CURRENT, meaning, chains.resolution_a, chains.full_scale_a, self._boards
+        )
+
+    def cautions(self, cadence: Cadence) -> list[str]:
+        if (frequency := self._frequency_hz) is None:
+            return []
+        converter = self._chains.converter
+        passed = ripple_left(cadence.reading_s * frequency, cadence.samples_per_reading, converter.clock_error)
+        error = passed * min(1.0, self._bandwidth_hz / frequency)
+        if error < 0.1:
+            return []
+        return [
+            f"At {show(frequency, FREQUENCY)} the DAQ's samples cannot cover the gate period evenly, so I_GSS "
+            f"may wander by about {show(error, SHARE, 1)}. A slower filter after the amplifier would cure it."
+        ]
+
+    def cadence(self, sample_every_s: float) -> Cadence:
+        busiest = max(self._boards.count(board) for board in self._boards)
+        return choose_cadence(self._chains.converter, busiest, sample_every_s, self._frequency_hz)
+
+    def zero(self, rig: Rig, cadence: Cadence) -> Zero:
+        self._scan = Scan(rig, self._pins, cadence, self._chains.converter.clock_error)
+        _, samples = self._scan.read(ZERO_READINGS)
+        self._scan.stop()
+        self._zero_v = np.median(samples.mean(axis=2), axis=1)
+        far = np.abs(samples.mean(axis=2)) > LARGEST_ZERO_V
+        boards = np.array(self._boards)
+        for board in dict.fromkeys(self._boards):
+            if (far[boards == board].all(axis=0)).sum() > 1:
+                raise OutOfBand(f"{board}: no channel reads zero with the gates off. Check its ground and cable")
+        return _zero(self._zero_v)
+
+    def read(self, rig: Rig, readings: int) -> Block:
+        assert self._scan is not None
+        end_s, samples = self._scan.read(readings)
+        amperes, volts = self._chains.convert(samples, self._zero_v)
+        return Block(end_s, {"igss": amperes}, {"igss": volts}, samples)
+
+
+class ScopeLeakage:
+    trace_points = 1000
+
+    def __init__(
+        self, pins: list[Pin], gains: Floats, drive: Waveform, swing_v: float, bandwidth_hz: float, trigger: Pin | None
+    ) -> None:
+        if trigger is None:
+            raise Unworkable("wiring.trigger", "slots on a scope need it: name the channel that sees the generator")
+        on_s = drive.duty / drive.frequency_hz if drive.frequency_hz else DC_RECORD_S
+        if drive.frequency_hz and SETTLED_AFTER / (2 * math.pi * bandwidth_hz) > on_s / 2:
+            needed = show(SETTLED_AFTER / (math.pi * on_s), FREQUENCY, 2)
+            raise Unworkable("wiring.amplifier_bandwidth", f"to show the on-state, it must be at least {needed}")
+        self._drive, self._gains, self._ceiling_v = drive, gains, NEAR_SATURATION * swing_v
+        taps = [Tap(str(n), Probe.on(pin), VOLTAGE, (0.5 * on_s, 0.95 * on_s), 1.0) for n, pin in enumerate(pins)]
+        self._probes = Probes(Probe.on(trigger), taps, Timebase(1.1 * on_s, self.trace_points))
+        self.quantity = Quantity(
+            "igss",
+            "I_GSS",
+            CURRENT,
+            "On-state gate leakage: the mean from 50 % to 95 % of the gate pulse.",
+            SCOPE_RESOLUTION_V / gains,
+            self._ceiling_v / gains,
+            (trigger.instrument,) * len(pins),
+        )
+
+    def cautions(self, cadence: Cadence) -> list[str]:
+        return []
+
+    def cadence(self, sample_every_s: float) -> Cadence:
+        return capture_cadence(sample_every_s)
+
+    def zero(self, rig: Rig, cadence: Cadence) -> Zero:
+        self._probes.set_up(rig, self._drive.high_v)
+        return _zero(self._probes.zero(rig))
+
+    def read(self, rig: Rig, readings: int) -> Block:
+        view = self._probes.look(rig, self._drive.frequency_hz)
+        raw = np.array([[view.raw_v(name) for name in view.traces]])
+        amperes = np.array([[view.mean(name) for name in view.traces]]) / self._gains
+        amperes[raw >= self._ceiling_v] = np.inf
+        signals = tuple(Signal("amplifier", VOLTAGE, trace, int(name)) for name, trace in view.traces.items())
+        return Block(np.array([view.taken_at]), {"igss": amperes}, {"igss": raw}, signals=signals)

@@ -1,0 +1,1 @@
+"""The benches that measure by capturing a waveform."""

@@ -1,0 +1,83 @@
+"""Repeated gate overshoot. A gate that breaks down loads its driver, which changes its waveform.
+
+Wang, Song and Zhang, "Gate Switching Lifetime of P-Gate GaN HEMT", and Gajare et al., "GaN Reliability and Lifetime
+Projections: Phase 18", section 4.1.3.
+"""
+
+from collections.abc import Mapping
+
+from calibration import waveforms
+from calibration.units import TIME, VOLTAGE
+from drivers.abilities import Converter, Timebase
+from drivers.link import OutOfBand
+from sequences import settings as s
+from sequences.contract import Block, Demand, Destroyed, Rig
+from sequences.scope.probes import Probe, Probes, Tap, View
+from sequences.scope.switching import PeakControl, PeakWiring, Switching, SwitchingStress
+
+# The criteria are given this many readings to judge a waveform that has changed.
+PATIENCE = 20
+NO_SIGNAL, COLLAPSED = 0.05, 0.9  # of the gate supply
+
+
+class RingingStress(SwitchingStress):
+    duty: s.Share
+    peak_voltage: s.Volts
+
+
+class RingingWiring(PeakWiring):
+    gate: Probe
+
+
+class GateRinging(Switching):
+    Stress = RingingStress
+    Wiring = RingingWiring
+    one_at_a_time = True
+    trace_points = 10_000
+
+    def __init__(
+        self, stress: RingingStress, wiring: RingingWiring, slots: list[s.Slot], _: Mapping[str, Converter]
+    ) -> None:
+        self._build_switching(stress, wiring, len(slots), stress.duty, wiring.highest_bus_voltage, stress.peak_voltage)
+        self.rated["gate_voltage"] = stress.peak_voltage
+        del self.rated["drain_voltage"]
+        self._peak = PeakControl(self._bus, wiring, stress.peak_voltage, stress.gate_voltage, PATIENCE)
+        self._level_window = (0.6 * self._on_s, 0.9 * self._on_s)
+        # A whole period is recorded, since the life model integrates over one.
+        tap = Tap("gate", wiring.gate, VOLTAGE, (0.0, self._level_window[1]), stress.peak_voltage)
+        self._probes = Probes(wiring.trigger, [tap], Timebase(1 / stress.frequency, self.trace_points))
+        level = "The gate's on-level: the mean from 60 % to 90 % of the on-time."
+        self.quantities = (
+            self._quantity("gate_peak", "V_GS peak", VOLTAGE, "The peak of the gate's overshoot.", 0.05),
+            self._quantity(
+                "gate_level", "V_GS on", VOLTAGE, level, 0.05, "The same, before the probe's zero is taken out."
+            ),
+            self._quantity("ring_width", "overshoot width", TIME, "At half its height above the on-level.", 0.5e-9),
+        )
+
+    def demands(self) -> list[Demand]:
+        return self._switching_demands("wiring.highest_bus_voltage")
+
+    def _describe_bus(self) -> str:
+        return self._peak.describe()
+
+    def _first_bus_v(self) -> float:
+        return self._peak.start()
+
+    def approach(self, rig: Rig) -> bool:
+        view = self._probes.look(rig, self._frequency_hz)
+        if self._level(view) < COLLAPSED * self._gate.measure(rig)[0]:
+            raise Destroyed("its gate's on-level has collapsed", view.signals)
+        return self._peak.approach(rig, view.peak("gate"))
+
+    def _level(self, view: View) -> float:
+        if (level := view.mean("gate", self._level_window)) < NO_SIGNAL * self._gate.highest_v:
+            raise OutOfBand("the gate's probe gives no signal. Check it")
+        return level
+
+    def _measure(self, rig: Rig, view: View) -> Block:
+        level, peak = self._level(view), view.peak("gate")
+        self._peak.hold(rig, peak)
+        width = waveforms.width(*view.cut("gate"), (level + peak) / 2)
+        values = {"gate_peak": peak, "gate_level": level, "ring_width": width}
+        return self._block(view, values, {"gate_level": view.raw_v("gate", self._level_window)})

@@ -1,0 +1,71 @@
+"""Laser-driver pulses without a break, with each part's peak current and pulse width read in situ.
+
+Gajare et al., "GaN Reliability and Lifetime Projections: Phase 18", section 5.3.2.
+"""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from calibration import waveforms
+from calibration.units import CURRENT, TIME
+from drivers.abilities import Converter, Timebase
+from sequences import settings as s
+from sequences.contract import Block, Demand, Rig, Signal
+from sequences.scope.probes import Probes, ShuntProbe, Tap, View
+from sequences.scope.switching import Switching, SwitchingStress, SwitchingWiring
+
+# A record with no pulse has a peak of only a few times its noise.
+LEAST_CREST = 8.0
+
+
+class LidarStress(SwitchingStress):
+    drain_voltage: s.Volts
+    gate_pulse: s.PositiveSeconds
+
+
+class LidarWiring(SwitchingWiring):
+    charging_resistor: s.Ohms  # between the bus and each part's capacitor
+
+
+class LidarSlot(s.Slot):
+    current: ShuntProbe
+
+
+class Lidar(Switching):
+    Stress = LidarStress
+    Wiring = LidarWiring
+    Slot = LidarSlot
+    trace_points = 1000
+
+    def __init__(
+        self, stress: LidarStress, wiring: LidarWiring, slots: list[LidarSlot], _: Mapping[str, Converter]
+    ) -> None:
+        duty = stress.gate_pulse * stress.frequency
+        self._build_switching(stress, wiring, len(slots), duty, stress.drain_voltage, stress.drain_voltage)
+        self._short_a = stress.drain_voltage / wiring.charging_resistor
+        taps = [Tap(str(n), slot.current, CURRENT, (0.0, self._on_s), 50.0) for n, slot in enumerate(slots)]
+        self._probes = Probes(wiring.trigger, taps, Timebase(1.1 * self._on_s, self.trace_points))
+        self.quantities = (
+            self._quantity("peak_current", "peak current", CURRENT, "The highest sample of the pulse.", 0.2),
+            self._quantity("pulse_width", "pulse width", TIME, "The width at half the peak.", 0.1e-9),
+        )
+
+    def demands(self) -> list[Demand]:
+        return self._switching_demands("stress.drain_voltage", "stress.gate_pulse")
+
+    def _measure(self, rig: Rig, view: View) -> Block:
+        peaks, widths = np.zeros((2, 1, self._parts))
+        silent = []
+        for part, (name, trace) in enumerate(view.traces.items()):
+            peaks[0, part] = peak = view.peak(name)
+            widths[0, part] = waveforms.width(trace.time_s, trace.values, peak / 2) if peak < math.inf else math.inf
+            if peak < LEAST_CREST * trace.values[trace.time_s < 0].std():
+                silent.append(part)
+        if silent:
+            # A shorted part draws a steady current from the bus. A probe that has come off does not.
+            shorted = self._bus.measure(rig)[1] > 0.8 * self._short_a
+            peaks[0, silent] = widths[0, silent] = 0.0 if shorted else -math.inf
+        signals = tuple(Signal("current", CURRENT, trace, int(name)) for name, trace in view.traces.items())
+        return Block(np.array([view.taken_at]), {"peak_current": peaks, "pulse_width": widths}, {}, signals=signals)

@@ -1,0 +1,157 @@
+"""Dynamic R_DS(on), read through a clipper while the part switches a resistor or an unclamped inductor.
+
+Gajare et al., "GaN Reliability and Lifetime Projections: Phase 18", sections 4.2.3, 4.2.4 and 5.2.4.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import Annotated, Literal
+
+from calibration.units import CURRENT, RESISTANCE, TIME, VOLTAGE, show
+from drivers.abilities import Converter, Timebase
+from drivers.link import OutOfBand
+from sequences import settings as s
+from sequences.contract import Block, Demand, Destroyed, Rig, Unworkable
+from sequences.scope.probes import AT_THE_PROBE, Probe, Probes, ShuntProbe, Tap, View
+from sequences.scope.switching import PeakControl, PeakWiring, Switching, SwitchingStress, SwitchingWiring
+
+SHORTEST_WINDOW_S = 100e-9
+RING_S = 400e-9
+# The two halves of the window must agree this well, or the clipper is still settling.
+SETTLED_WITHIN = 0.05
+LEAST_SIGNAL_V = 0.5e-3
+
+
+class DrainStress(SwitchingStress):
+    duty: s.Share
+    drift_model: Annotated[Literal["log-time", "saturating"], s.AnyCase] = "log-time"
+
+
+class ClipperWiring(SwitchingWiring):
+    clipper: Probe
+    clipper_settling: s.PositiveSeconds
+    current: ShuntProbe
+
+
+class OnResistance(Switching):
+    one_at_a_time = True
+
+    def _taps(self, stress: DrainStress, wiring: ClipperWiring, current_a: float) -> list[Tap]:
+        self._window = (wiring.clipper_settling, 0.95 * self._on_s)
+        self._off_window = (-0.08 * self._on_s, -0.03 * self._on_s)
+        if self._window[1] - self._window[0] < SHORTEST_WINDOW_S:
+            settling = show(wiring.clipper_settling, TIME)
+            raise Unworkable(
+                "stress.duty", f"the on-time ends too soon after the clipper's {settling} of settling. Lengthen it"
+            )
+        window = " to ".join(show(edge, TIME) for edge in self._window)
+        meaning = f"On-resistance in situ: mean V_DS over mean I_D, {window} after turn-on."
+        self.quantities = (
+            self._quantity("rds_on", "R_DS(on)", RESISTANCE, meaning, 1e-5, f"The clipper's output. {AT_THE_PROBE}"),
+            self._quantity("drain_current", "I_D", CURRENT, "Mean in the same window.", 1e-3, AT_THE_PROBE),
+        )
+        self.analysis = {"drift_model": stress.drift_model}
+        return [
+            Tap("clipper", wiring.clipper, VOLTAGE, self._window, 0.1),
+            Tap("current", wiring.current, CURRENT, (self._off_window[0], self._window[1]), current_a),
+        ]
+
+    def blame(self, rig: Rig) -> None:
+        self._drives[0].switch(rig, on=False)
+        self._require_blocking(self._probes.look(rig, None))
+
+    def _require_blocking(self, view: View) -> None:
+        if view.mean("current", self._off_window) > 0.25 * self._bus.current_limit_a:
+            raise Destroyed("it conducts while its gate is off", view.signals)
+
+    def _resistance(self, view: View) -> tuple[dict[str, float], dict[str, float]]:
+        self._require_blocking(view)
+        volts, amperes = view.mean("clipper"), view.mean("current", self._window)
+        if not LEAST_SIGNAL_V < amperes * view.taps["current"].volts_per_unit < math.inf:
+            raise OutOfBand("no drain current can be read. Check the socket, the load and the shunt's probe")
+        if volts < LEAST_SIGNAL_V:
+            raise OutOfBand("the clipper gives no signal. Check its probe")
+        start, end = self._window
+        halves = ((start, (start + end) / 2), ((start + end) / 2, end))
+        early, late = (view.mean("clipper", half) / max(view.mean("current", half), 1e-9) for half in halves)
+        if math.isfinite(volts) and early > (1 + SETTLED_WITHIN) * late:
+            raise OutOfBand("the clipper has not settled when the measurement starts. Raise wiring.clipper_settling")
+        raw = {"rds_on": view.raw_v("clipper"), "drain_current": view.raw_v("current", self._window)}
+        return {"rds_on": volts / amperes, "drain_current": amperes}, raw
+
+
+class HardSwitchingStress(DrainStress):
+    drain_voltage: s.Volts
+
+
+class HardSwitchingWiring(ClipperWiring):
+    load_resistor: s.Ohms
+
+
+class HardSwitching(OnResistance):
+    Stress = HardSwitchingStress
+    Wiring = HardSwitchingWiring
+    trace_points = 1000
+
+    def __init__(
+        self, stress: HardSwitchingStress, wiring: HardSwitchingWiring, slots: list[s.Slot], _: Mapping[str, Converter]
+    ) -> None:
+        self._build_switching(stress, wiring, len(slots), stress.duty, stress.drain_voltage, stress.drain_voltage)
+        current_a = stress.drain_voltage / wiring.load_resistor
+        self._mean_a = current_a * stress.duty
+        taps = self._taps(stress, wiring, current_a)
+        self._probes = Probes(wiring.trigger, taps, Timebase(1.1 * self._on_s, self.trace_points))
+
+    def demands(self) -> list[Demand]:
+        return self._switching_demands("stress.drain_voltage")
+
+    def validate(self) -> None:
+        if self._mean_a > 0.9 * self._bus.current_limit_a:
+            drawn = show(self._mean_a, CURRENT, 3)
+            raise Unworkable("wiring.bus_current", f"the load will draw {drawn}. Raise it, or the load_resistor")
+
+    def _measure(self, rig: Rig, view: View) -> Block:
+        return self._block(view, *self._resistance(view))
+
+
+class UisStress(DrainStress):
+    peak_voltage: s.Volts
+
+
+class UisWiring(ClipperWiring, PeakWiring):
+    drain: Probe
+
+
+class Uis(OnResistance):
+    Stress = UisStress
+    Wiring = UisWiring
+    trace_points = 10_000
+
+    def __init__(self, stress: UisStress, wiring: UisWiring, slots: list[s.Slot], _: Mapping[str, Converter]) -> None:
+        self._build_switching(stress, wiring, len(slots), stress.duty, wiring.highest_bus_voltage, stress.peak_voltage)
+        self.rated["drain_voltage"] = stress.peak_voltage
+        self._peak = PeakControl(self._bus, wiring, stress.peak_voltage, 0.0)
+        ring = (self._on_s, self._on_s + min(RING_S, 0.9 / stress.frequency - self._on_s))
+        taps = [*self._taps(stress, wiring, 1.0), Tap("drain", wiring.drain, VOLTAGE, ring, stress.peak_voltage)]
+        self._probes = Probes(wiring.trigger, taps, Timebase(1.05 * ring[1], self.trace_points))
+        self.quantities += (self._quantity("drain_peak", "V_DS peak", VOLTAGE, "The highest sample.", 0.5),)
+
+    def demands(self) -> list[Demand]:
+        return self._switching_demands("wiring.highest_bus_voltage")
+
+    def _describe_bus(self) -> str:
+        return self._peak.describe()
+
+    def _first_bus_v(self) -> float:
+        return self._peak.start()
+
+    def approach(self, rig: Rig) -> bool:
+        view = self._probes.look(rig, self._frequency_hz)
+        self._require_blocking(view)
+        return self._peak.approach(rig, view.peak("drain"))
+
+    def _measure(self, rig: Rig, view: View) -> Block:
+        self._require_blocking(view)
+        self._peak.hold(rig, view.peak("drain"))
+        values, raw = self._resistance(view)
+        return self._block(view, values | {"drain_peak": view.peak("drain")}, raw)
