@@ -16,6 +16,7 @@ from bench.plans import scaffold
 from benchmarks.processes import COMMAND
 
 AT_ONCE = 20
+ONSET_S = 51.1  # Ψ/a₃ at 120 V and 75 °C
 
 
 def main(parts: int = 200) -> None:
@@ -30,7 +31,10 @@ def main(parts: int = 200) -> None:
             truth, ohms = json.loads((run / "truth.json").read_bytes())["duts"], bench.open_run(run).readings()
         for fit, real in zip(fits, truth, strict=True):
             errors = ohms[real["dut"]].dropna().iloc[-1] / real["rds_on_ohm"], fit["slope"] / real["log_slope"]
-            rows.append((*np.abs(np.array(errors) - 1), fit["crossing_lower_s"] <= real["worn_out_at_s"]))
+            # The truth counts its 20 % from the unstressed part; the fit, as specified, from the first reading.
+            first = 1 + ohms[real["dut"]].dropna().index[0] / ONSET_S
+            true_s = (real["worn_out_at_s"] + ONSET_S) * first**1.2 - ONSET_S
+            rows.append((*np.abs(np.array(errors) - 1), fit["crossing_lower_s"] <= true_s))
         ohm, slope, covered = np.array(rows).T
         print(f"{len(rows)} parts: at worst R {ohm.max():.2%}, slope {slope.max():.2%}; covered {covered.mean():.1%}")
 

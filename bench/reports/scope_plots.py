@@ -55,7 +55,7 @@ def _drift(snapshot: Snapshot) -> list[Picture]:
     axes.secondary_xaxis(
         "top", functions=(lambda m: np.multiply(m, per_minute), lambda n: np.divide(n, per_minute))
     ).set_xlabel("cycles")
-    legend(axes, "upper left")
+    legend(axes, "lower right" if max(ends, default=0) < HORIZON_S else "best")
     return [("R_DS(on) against stress time and cycles", image(figure, header.simulated))]
 
 
@@ -157,12 +157,14 @@ def waveforms(snapshot: Snapshot) -> list[Picture]:
         for waveform, shade in zip(kept, (REMOVED, SURVIVED)[-len(kept) :], strict=True):
             trace, failure = waveform.trace, waveform.reason == "failure"
             label = f"{'failure, at' if failure else 'at'} {show(waveform.stress_time_s, TIME, 3)}"
+            if snapshot.progress.turn and snapshot.progress.turn.points:
+                label = "the pulse that failed it" if failure else "first pulse" if waveform is kept[0] else "last pulse"
             values = np.where(trace.clipped(), math.nan, trace.values)
             axes.plot(trace.time_s / unit_s, values, color=FAILED if failure else shade, linewidth=0.7, label=label)
         axes.set_ylabel(signal)
         axes.yaxis.set_major_formatter(EngFormatter(kept[0].unit))
     panels[-1].set_xlabel(f"time from the trigger ({unit}); clipped samples are not drawn")
-    legend(panels[0])
+    figure.legend(*panels[0].get_legend_handles_labels(), frameon=False, fontsize=9, ncols=2, loc="outside lower center")
     return [(f"Waveforms of {dut}", image(figure, snapshot.header.simulated))]
 
 

@@ -17,7 +17,7 @@ CREATE TABLE pieces (
     PRIMARY KEY (stream, first_row)
 );
 """
-BATCH = 64
+BATCH, BATCH_BYTES = 64, 1 << 20
 # After this many failed probes in a row, the rest of a damaged stream is given up.
 MOST_PROBES = 4000
 
@@ -99,7 +99,7 @@ class JournalSource:
     def pieces(self, stream: str, start: int, stop: int) -> Iterator[Piece]:
         """The readable pieces that begin in rows `start` to `stop`."""
         query = "SELECT first_row, rows, body, crc FROM pieces WHERE stream = ? AND first_row >= ? ORDER BY 1 LIMIT ?"
-        batch, failures = BATCH, 0
+        batch, failures = 1, 0
         while start < stop and failures < MOST_PROBES and self._db is not None:
             found = self._select(query, stream, start, batch)
             if found is None:
@@ -110,7 +110,8 @@ class JournalSource:
                 continue
             if not found:
                 return
-            batch, failures, before = min(batch * 2, BATCH), 0, start
+            largest = max(len(body) if isinstance(body, bytes) else 0 for _, _, body, _ in found)
+            batch, failures, before = min(batch * 2, BATCH, 1 + BATCH_BYTES // (1 + largest)), 0, start
             for first, rows, body, crc in found:
                 if isinstance(first, int) and isinstance(rows, int) and start <= first < stop:
                     start = first + 1
