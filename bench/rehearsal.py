@@ -52,7 +52,7 @@ def build_world(job: Job, seed: int, faults: Iterable[str], speed: float = 1.0) 
     entries = job.station.settings.instruments
     spec = BenchSpec(
         job.kind,
-        {name: InstrumentSpec(e.driver.strip().lower(), e.serial, e.unit) for name, e in entries.items()},
+        {name: InstrumentSpec(e.driver.strip().lower(), e.serial, e.unit, e.options) for name, e in entries.items()},
         job.wiring.model_dump(),
         tuple(DutSpec(dut.name, slot.model_dump()) for dut, slot in zip(job.duts, job.slots, strict=True)),
         tuple(lock.line for lock in job.station.interlocks),
@@ -81,6 +81,8 @@ class Rehearsal:
         """Coarser than on hardware, but never coarser than the rows that the plan stores."""
         plan, real = job.plan, job.sequence.cadence(job.plan.sample_every)
         paced_s = PACED_BLOCK_S * (self._speed or math.inf)
+        if (coarsest := job.sequence.coarsest) is not None:
+            return coarsest if coarsest.reading_s <= paced_s else real
         if real.longest_gap_s:
             gap_s = max(real.longest_gap_s, min(job.duration_s / MOST_CAPTURES, paced_s))
             return replace(real, longest_gap_s=gap_s, readings_per_block=math.ceil(gap_s / real.reading_s))
@@ -129,9 +131,7 @@ def served(
     with closing(ServedBench(world, truth)) as bench:
         data = job.station.document.data
         instruments = {name: entry | {"address": bench.addresses[name]} for name, entry in data["instruments"].items()}
-        data = data | {"simulated": True, "instruments": instruments}
-        if job.sequence.one_at_a_time:
-            data["operator"] = bench.operator
+        data = data | {"simulated": True, "operator": bench.operator, "instruments": instruments}
         if job.station.alerts_path:
             data["alerts"] = str(job.station.alerts_path.resolve())
         draft = station_out.with_name(station_out.name + ".new")

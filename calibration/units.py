@@ -42,6 +42,8 @@ POWER = Dimension("power", "W", "700 W", {"w": 1}, "umk")
 ENERGY = Dimension("energy", "J", "24 mJ", {"j": 1}, "num")
 LENGTH = Dimension("length", "m", "300 mm", {"m": 1, "cm": 0.01}, "um")
 AREA = Dimension("area", "m²", "0.9 mm²", {"m2": 1, "cm2": 1e-4, "mm2": 1e-6, "mm^2": 1e-6, "um2": 1e-12, "μm2": 1e-12})
+FORCE = Dimension("force", "N", "50 N", {"n": 1}, "mk")
+THERMAL_RESISTANCE = Dimension("thermal resistance", "K/W", "60 K/W", {"k/w": 1, "°c/w": 1, "c/w": 1})
 CYCLES = Dimension("count of cycles", "cycles", "3000 cycles", dict.fromkeys(["cycles", "cycle", "pulses", "pulse"], 1))
 DIMENSIONS: tuple[Dimension, ...] = (
     VOLTAGE,
@@ -57,7 +59,7 @@ DIMENSIONS: tuple[Dimension, ...] = (
     LENGTH,
     AREA,
 )
-DIMENSIONS += (CYCLES,)
+DIMENSIONS += (CYCLES, FORCE, THERMAL_RESISTANCE)
 
 _PREFIXES = {"p": 1e-12, "n": 1e-9, "u": 1e-6, "m": 1e-3, "": 1.0, "k": 1e3, "M": 1e6, "G": 1e9}
 _VALUE = re.compile(r"([+-]?(?:\d{1,3}(?: \d{3})+(?:[.,]\d+)?|[\d.,]+)(?:[eE][+-]?\d+)?)\s*(.*)", re.ASCII)

@@ -1,9 +1,9 @@
 """What instruments can do. Sequences ask for these, never for a model."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Protocol, runtime_checkable
+from typing import Any, Literal, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,6 +38,7 @@ class Setup:
     serial: str | None
     limits: Limits
     outputs: tuple[str, ...] = ()  # the outputs that are wired to something
+    options: Mapping[str, Any] = field(default_factory=dict)  # those that only its own driver knows
 
 
 @dataclass(frozen=True)
@@ -105,6 +106,13 @@ class Converter:
     clock_error: float
 
 
+@dataclass(frozen=True)
+class MeterReading:
+    voltage_v: float
+    current_a: float
+    limited: bool  # by its compliance or range, so the level that was asked for was not reached
+
+
 class Instrument(Protocol):
     def connect(self) -> Identity:
         """Check who is there. Changes no output."""
@@ -127,8 +135,8 @@ class VoltageSource(Protocol):
     def measure_voltage(self, channel: str) -> float:
         """At the terminals, also while the output is off."""
 
-    def measure_output(self, channel: str) -> tuple[float, float]:
-        """Volts and amperes. Raises if the output is off, tripped or in current limit."""
+    def measure_output(self, channel: str, *, constant_current: bool = False) -> tuple[float, float]:
+        """Volts and amperes. Raises if the output is off or tripped, or is not regulating what it should."""
 
 
 @runtime_checkable
@@ -203,3 +211,11 @@ class Oscilloscope(Protocol):
 
     def fetch(self, channels: Sequence[str], timeout_s: float) -> tuple[float, list[Trace]]:
         """When the armed shot was seen to be complete, and its traces. Raises `NoCapture`, never gives an old one."""
+
+
+@runtime_checkable
+class SourceMeter(Protocol):
+    def measure(
+        self, source: Literal["voltage", "current"], level: float, compliance: float, *, four_wire: bool = False
+    ) -> MeterReading:
+        """Force the level for one reading, and switch off again."""

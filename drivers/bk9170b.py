@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from drivers.abilities import Identity, Setup
 from drivers.clock import Clock
-from drivers.guards import identify, require_range
-from drivers.link import Hazard, OutOfBand, Overload, Refused, Wire
+from drivers.guards import identify, require_mode, require_range
+from drivers.link import Hazard, OutOfBand, Refused, Wire
 from drivers.scpi import ScpiLink, decimal, number
 
 
@@ -91,7 +91,7 @@ class Bk9170b:
         with self._link.exclusive():
             self._set(f"VOLT{SUFFIX[channel]}", voltage_v, self._model.step_v)
 
-    def measure_output(self, channel: str) -> tuple[float, float]:
+    def measure_output(self, channel: str, *, constant_current: bool = False) -> tuple[float, float]:
         n = SUFFIX[channel]
         with self._link.exclusive():
             status = self._link.query("STATUS?", _status)
@@ -100,8 +100,8 @@ class Bk9170b:
             if not status & OUTPUT_ON[channel]:
                 raise OutOfBand(f"output {channel} is off")
             # STAT? is the regulation mode, not on or off.
-            if self._link.query(f"OUT{n}:STAT?", {"CC": True, "CV": False}.__getitem__):
-                raise Overload(f"output {channel} is in current limit")
+            limiting = self._link.query(f"OUT{n}:STAT?", {"CC": True, "CV": False}.__getitem__)
+            require_mode(f"output {channel}", limiting, constant_current)
             return self.measure_voltage(channel), self._link.query(f"MEAS:CURR{n}?", number)
 
     def measure_voltage(self, channel: str) -> float:

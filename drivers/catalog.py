@@ -7,7 +7,7 @@ from importlib.metadata import entry_points
 from typing import Any, Literal
 
 from drivers import abilities as can
-from drivers import bk4055b, bk9170b, mdo4000, pid, usb6001
+from drivers import bk4055b, bk9170b, controllers, keithley2400, mdo4000, pid, scpi_supply, usb6001
 from drivers.abilities import Converter, Instrument, Setup
 from drivers.clock import Clock
 
@@ -26,6 +26,7 @@ class Driver:
     converter: Converter | None = None
     baud: int = 9600
     passive: bool = False  # it has no output, so its silence is no hazard
+    options: tuple[str, ...] = ()  # the station's keys that only this driver takes
 
 
 def _supply(model: bk9170b.Model) -> Driver:
@@ -37,6 +38,11 @@ def _supply(model: bk9170b.Model) -> Driver:
         spans={"voltage": (0.0, model.high_range[0]), "current": (0.0, model.low_range[1])},
         baud=57600,
     )
+
+
+def _controller(layout: controllers.RegisterMap, *options: str, baud: int = 9600) -> Driver:
+    build = partial(pid.PidController, layout=layout)
+    return Driver(build, "modbus", {can.TemperatureController: ("",)}, ("temperature",), baud=baud, options=options)
 
 
 BUILT_IN = {
@@ -55,7 +61,21 @@ BUILT_IN = {
             "time": (bk4055b.SHORTEST_PULSE_S, 1e6),
         },
     ),
-    "cn7500": Driver(pid.PidController, "modbus", {can.TemperatureController: ("",)}, required_limits=("temperature",)),
+    "scpi-supply": Driver(
+        scpi_supply.ScpiSupply, "visa", {can.VoltageSource: ("",)}, ("voltage", "current"), options=("commands",)
+    ),
+    "keithley2400": Driver(
+        keithley2400.Keithley2400,
+        "visa",
+        {can.SourceMeter: ("",)},
+        required_limits=("voltage", "current"),
+        spans={"voltage": keithley2400.VOLTAGE_SPAN_V, "current": keithley2400.CURRENT_SPAN_A},
+    ),
+    "cn7500": _controller(controllers.CN7500),
+    "watlow-f4": _controller(controllers.WATLOW_F4, "run_event"),
+    "ezzone-pm": _controller(controllers.EZ_ZONE_PM, "word_order"),
+    "ezzone-pm-map2": _controller(controllers.EZ_ZONE_PM_MAP_2, "word_order"),
+    "platinum": _controller(controllers.PLATINUM, "word_order", baud=19200),
     "usb6001": Driver(
         usb6001.Usb6001,
         "daqmx",

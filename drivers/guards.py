@@ -3,7 +3,7 @@
 import math
 
 from drivers.abilities import Identity, Setup
-from drivers.link import Refused, WrongInstrument
+from drivers.link import OutOfBand, Overload, Refused, WrongInstrument
 from drivers.scpi import ScpiLink
 
 
@@ -13,6 +13,13 @@ def require_range(what: str, value: float, unit: str, span: tuple[float, float],
         raise Refused(f"{what} {value:g} {unit} is outside its range, {span[0]:g} to {span[1]:g} {unit}")
     if limit is not None and abs(value) > limit:
         raise Refused(f"{what} {value:g} {unit} is past the station's limit of {limit:g} {unit}")
+
+
+def require_mode(output: str, limiting: bool, constant_current: bool) -> None:
+    if limiting and not constant_current:
+        raise Overload(f"{output} is in current limit")
+    if constant_current and not limiting:
+        raise OutOfBand(f"{output} does not reach its current. Is the circuit open?")
 
 
 def identify(link: ScpiLink, model: str, setup: Setup) -> Identity:

@@ -124,7 +124,7 @@ class Mdo4000:
     def make_safe(self) -> None:
         """It has no output."""
         self._armed = False
-        self._link.query("*IDN?", str)
+        self._link.query("*ESR?", int)
 
     def close(self) -> None:
         self._link.close()

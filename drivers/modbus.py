@@ -34,6 +34,10 @@ class ModbusLink:
         with self._exchange() as client:
             client.write_register(address, value, functioncode=6)
 
+    def write_words(self, address: int, values: list[int]) -> None:
+        with self._exchange() as client:
+            client.write_registers(address, values)
+
     def read_bit(self, address: int) -> bool:
         with self._exchange() as client:
             return bool(client.read_bit(address, functioncode=2))

@@ -1,142 +1,176 @@
-"""PID temperature controllers on Modbus. A model is a register map; the Omega CN7500 is the first."""
+"""PID temperature controllers on Modbus. A model is a register map."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+import math
+import struct
+import threading
+from dataclasses import replace
 
 from drivers.abilities import Identity, Setup
 from drivers.clock import Clock
+from drivers.controllers import F4_EVENTS, RegisterMap, State, Switch
 from drivers.guards import require_range
 from drivers.link import Hazard, LinkError, OutOfBand, Refused, Registers, WrongInstrument
-
-
-@dataclass(frozen=True)
-class RegisterMap:
-    model: str
-    process_value: int  # the set point is the next word, then its high and low limits
-    counts_per_degree: int
-    control_method: int
-    automatic_methods: tuple[int, ...]
-    known_methods: range
-    run_bit: int
-    write_enable_bit: int
-    celsius_bit: int
-    starting: int
-    sensor_faults: Mapping[int, str]
-
-
-CN7500 = RegisterMap(
-    model="CN7500",
-    process_value=0x1000,
-    counts_per_degree=10,
-    control_method=0x1005,
-    automatic_methods=(0, 1),
-    known_methods=range(4),
-    run_bit=0x0814,
-    write_enable_bit=0x0810,
-    celsius_bit=0x0811,
-    starting=0x8002,
-    sensor_faults={0x8003: "no sensor", 0x8004: "input error", 0x8006: "ADC error", 0x8007: "memory error"},
-)
 
 PLAUSIBLE_C = (-200.0, 1800.0)
 PARKED_C = 20.0
 
 
+def _float(words: list[int], order: str) -> float:
+    return float(struct.unpack(">f", struct.pack(">2H", *(words if order == "high-first" else words[::-1])))[0])
+
+
+def _plausible(degrees: float) -> bool:
+    # The wrong word order turns 75.0 into 2e-41, which would pass for 0 °C.
+    return degrees == 0 or 1e-4 < abs(degrees) < 4000
+
+
 class PidController:
-    def __init__(self, registers: Registers, setup: Setup, clock: Clock, layout: RegisterMap = CN7500) -> None:
-        self._link = registers
-        self._setup = setup
-        self._map = layout
-        self._held: int | None = None
+    def __init__(self, registers: Registers, setup: Setup, clock: Clock, layout: RegisterMap) -> None:
+        self._link, self._setup, self._clock = registers, setup, clock
+        self._map = replace(
+            layout,
+            word_order=setup.options.get("word_order", layout.word_order),
+            run=F4_EVENTS.get(setup.options.get("run_event", 0), layout.run),
+        )
+        self._held: list[int] | None = None
+        self._decimals = layout.decimals if isinstance(layout.decimals, int) else 0
+        self._written_at = clock.now()  # another process may just have written
+        self._changing = threading.Lock()
 
     def connect(self) -> Identity:
-        """The controller has no identity to ask for, so its registers must look like this model's."""
+        """A controller has no identity to ask for, so its registers must look like this model's."""
+        layout = self._map
         try:
-            _, set_point, high, low = self._link.read_words(self._map.process_value, 4)
-            (method,) = self._link.read_words(self._map.control_method, 1)
-            self._link.read_bit(self._map.celsius_bit)
+            fits = self._is(layout.signature)
+            self._is(layout.celsius)
+            self._read_decimals()
+            temperatures = [self._words(layout.process_value), self._words(layout.set_point)]
+            low, high = self._limits()
         except Refused as error:
-            raise WrongInstrument(f"expected a {self._map.model}, but {error}") from error
-        ordered = self._degrees(low) <= self._degrees(set_point) <= self._degrees(high)
-        if method not in self._map.known_methods or not ordered or low == high:
-            raise WrongInstrument(f"expected a {self._map.model}, but the registers there are not one's")
-        return Identity(self._map.model, "")
+            raise WrongInstrument(f"expected a {layout.model}, but {error}") from error
+        if fits and layout.word_order and not all(_plausible(self._degrees(words)) for words in temperatures):
+            other = "low-first" if layout.word_order == "high-first" else "high-first"
+            if all(_plausible(_float(words, other)) for words in temperatures):
+                raise WrongInstrument(f'its numbers come the other way round. Set word_order = "{other}"')
+            fits = False
+        if not (fits and low <= self._degrees(temperatures[1]) <= high and low < high):
+            raise WrongInstrument(f"expected a {layout.model}, but the registers there are not one's")
+        return Identity(layout.model, "")
 
     def hold(self, temperature_c: float) -> None:
         self._require_celsius()
-        if self._link.read_words(self._map.control_method, 1)[0] not in self._map.automatic_methods:
+        if self._map.automatic and not self._is(self._map.automatic):
             raise Refused("the controller is in manual or program mode. Choose PID on its panel")
-        value, set_point, high, low = self._link.read_words(self._map.process_value, 4)
-        require_range("set point", temperature_c, "°C", (self._degrees(low), self._degrees(high)))
+        require_range("set point", temperature_c, "°C", self._limits())
         if (limit := self._setup.limits.temperature_c) is not None and temperature_c > limit:
             raise Refused(f"set point {temperature_c:g} °C is past the station's limit of {limit:g} °C")
-        self._temperature(value)
-        wanted = self._aim(temperature_c, set_point)
-        self._run(True)
-        self._held = wanted
+        self._temperature()
+        with self._changing:
+            self._held = None
+            wanted = self._aim(temperature_c)
+            self._switch(self._map.run, True, "run")
+            self._held = wanted
 
     def measure_temperature(self) -> float:
         self._require_celsius()
-        value, set_point = self._link.read_words(self._map.process_value, 2)
-        temperature_c = self._temperature(value)
-        if self._held is not None:
-            if set_point != self._held:
-                raise OutOfBand(f"the set point has changed to {self._degrees(set_point):g} °C")
-            if not self._link.read_bit(self._map.run_bit):
-                raise OutOfBand("the controller has stopped")
+        temperature_c = self._temperature()
+        with self._changing:
+            if self._held is not None:
+                if (set_point := self._words(self._map.set_point)) != self._held:
+                    raise OutOfBand(f"the set point has changed to {self._degrees(set_point):g} °C")
+                if (run := self._map.run) and self._read(run) != run.on:
+                    raise OutOfBand("the controller has stopped")
         return temperature_c
 
     def make_safe(self) -> None:
         self._held = None
         try:
-            self._run(False)
+            self._switch(self._map.run, False, "stop")
         finally:
             # It may come back running after a power cut, so it is left with nothing to heat towards.
-            set_point, _, low = self._link.read_words(self._map.process_value + 1, 3)
-            self._aim(max(self._degrees(low), PARKED_C), set_point)
+            self._read_decimals()
+            parked = PARKED_C if self._is(self._map.celsius) else PARKED_C * 1.8 + 32
+            self._aim(max(self._limits()[0], parked))
 
     def close(self) -> None:
         self._link.close()
 
-    def _aim(self, temperature_c: float, set_point: int) -> int:
+    def _aim(self, degrees: float) -> list[int]:
         # Rounded here because the client library truncates.
-        wanted = round(temperature_c * self._map.counts_per_degree) & 0xFFFF
+        wanted = [round(degrees * 10**self._decimals) & 0xFFFF]
+        if order := self._map.word_order:
+            wanted = list(struct.unpack(">2H", struct.pack(">f", degrees)))[:: 1 if order == "high-first" else -1]
         # Written only on change: each write may wear the EEPROM.
-        if set_point != wanted:
-            self._set_bit(self._map.write_enable_bit, True, "allow writes; allow them on its panel")
-            self._link.write_word(self._map.process_value + 1, wanted)
-            (taken,) = self._link.read_words(self._map.process_value + 1, 1)
-            if taken != wanted:
-                raise Refused(f"set point {temperature_c:g} °C reads back as {self._degrees(taken):g} °C")
+        if self._words(self._map.set_point) != wanted:
+            self._switch(self._map.write_enable, True, "allow writes; allow them on its panel")
+            self._write(self._map.set_point, wanted)
+            if (taken := self._words(self._map.set_point)) != wanted:
+                raise Refused(f"set point {degrees:g} °C reads back as {self._degrees(taken):g} °C")
         return wanted
 
-    def _run(self, running: bool) -> None:
-        if self._link.read_bit(self._map.run_bit) != running:
-            self._set_bit(self._map.write_enable_bit, True, "allow writes; allow them on its panel")
-            self._set_bit(self._map.run_bit, running, "run" if running else "stop")
+    def _switch(self, switch: Switch | None, on: bool, purpose: str) -> None:
+        if switch is None or self._read(switch) == (wanted := switch.on if on else switch.off):
+            return
+        if switch is not self._map.write_enable:
+            self._switch(self._map.write_enable, True, "allow writes; allow them on its panel")
+        self._link.write_bit(switch.address, bool(wanted)) if switch.bit else self._write(switch.address, [wanted])
+        if self._read(switch) != wanted:
+            raise Refused(f"the controller would not {purpose}")
 
-    def _set_bit(self, address: int, value: bool, purpose: str) -> None:
-        if self._link.read_bit(address) != value:
-            self._link.write_bit(address, value)
-            if self._link.read_bit(address) != value:
-                raise Refused(f"the controller would not {purpose}")
+    def _write(self, address: int, words: list[int]) -> None:
+        self._clock.sleep(self._written_at + self._map.write_gap_s - self._clock.now())
+        try:
+            self._link.write_word(address, words[0]) if len(words) == 1 else self._link.write_words(address, words)
+        finally:
+            self._written_at = self._clock.now()
+
+    def _read(self, register: State | Switch) -> int:
+        return (
+            int(self._link.read_bit(register.address))
+            if register.bit
+            else self._link.read_words(register.address, 1)[0]
+        )
+
+    def _is(self, state: State) -> bool:
+        return self._read(state) in state.good
+
+    def _words(self, address: int) -> list[int]:
+        return self._link.read_words(address, 2 if self._map.word_order else 1)
+
+    def _limits(self) -> tuple[float, float]:
+        if self._map.limits is None:
+            return -math.inf, math.inf
+        low, high = (self._degrees(self._words(address)) for address in self._map.limits)
+        return low, high
+
+    def _read_decimals(self) -> None:
+        if isinstance(state := self._map.decimals, State):
+            if (decimals := self._read(state)) not in state.good:
+                raise Refused(f"it claims {decimals} decimals")
+            self._decimals = decimals
 
     def _require_celsius(self) -> None:
-        if not self._link.read_bit(self._map.celsius_bit):
-            raise Refused("the controller is set to °F. Choose °C on its panel")
+        if not self._is(self._map.celsius):
+            raise Refused("the controller talks in °F. Choose °C on its panel, for its bus as well as its display")
+        self._read_decimals()
 
-    def _temperature(self, word: int) -> float:
-        # Errors come in the process value: "no sensor" would read as -3276.5 °C.
-        if word == self._map.starting:
+    def _temperature(self) -> float:
+        words = self._words(self._map.process_value)
+        # Errors may come in the process value: "no sensor" would read as -3276.5 °C.
+        if words[0] == self._map.starting_value:
             raise LinkError("the controller is starting up")
-        if word in self._map.sensor_faults:
-            raise Hazard(f"sensor fault ({self._map.sensor_faults[word]})")
-        temperature_c = self._degrees(word)
-        if not PLAUSIBLE_C[0] <= temperature_c <= PLAUSIBLE_C[1]:
+        if words[0] in self._map.error_values:
+            raise Hazard(f"sensor fault ({self._map.error_values[words[0]]})")
+        if self._map.sensor and (code := self._read(self._map.sensor)) not in self._map.sensor.good:
+            raise Hazard(f"sensor fault (code {code})")
+        temperature_c = self._degrees(words)
+        if not (PLAUSIBLE_C[0] <= temperature_c <= PLAUSIBLE_C[1] and not 0 < abs(temperature_c) < 1e-9):
             raise Hazard(f"sensor fault (it reads {temperature_c:g} °C)")
         if (limit := self._setup.limits.temperature_c) is not None and temperature_c > limit:
             raise Hazard(f"over-temperature: {temperature_c:g} °C, and the station's limit is {limit:g} °C")
         return temperature_c
 
-    def _degrees(self, word: int) -> float:
-        return (word - 0x10000 if word & 0x8000 else word) / self._map.counts_per_degree
+    def _degrees(self, words: list[int]) -> float:
+        if self._map.word_order:
+            return _float(words, self._map.word_order)
+        return float((words[0] - 0x10000 if words[0] & 0x8000 else words[0]) / 10**self._decimals)

@@ -37,12 +37,21 @@ class ScpiLink:
     that nothing follows. No command is ever sent twice.
     """
 
-    def __init__(self, wire: Wire, clock: Clock, *, timeout_s: float, gap_s: float = 0.0, longest: int = 256) -> None:
+    def __init__(
+        self,
+        wire: Wire,
+        clock: Clock,
+        *,
+        timeout_s: float,
+        gap_s: float = 0.0,
+        longest: int = 256,
+        ending: bytes = b"\n",
+    ) -> None:
         self._wire = wire
         self._clock = clock
         self._timeout_s = timeout_s
         self._gap_s = gap_s
-        self._longest = longest
+        self._longest, self._ending = longest, ending
         self._lock = threading.RLock()
         self._trusted = False
         self._identity: str | None = None
@@ -117,7 +126,7 @@ class ScpiLink:
         if not (command.isascii() and command.isprintable()) or len(command) + 1 > self._longest:
             raise Refused(f"{command!a} is not one line of at most {self._longest} bytes")
         self._clock.sleep(self._last_sent + self._gap_s - self._clock.now())
-        self._wire.send(command.encode("ascii") + b"\n")
+        self._wire.send(command.encode("ascii") + self._ending)
         self._last_sent = self._clock.now()
 
     def _receive(self, timeout_s: float) -> str | None:

@@ -5,8 +5,10 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Literal, Protocol
 
+import numpy as np
+
 from calibration.chain import Floats
-from calibration.units import Dimension
+from calibration.units import Dimension, dimension_of
 from drivers.abilities import Converter, Trace
 from drivers.clock import Clock
 from sequences.settings import Pin, Settings, Slot
@@ -59,6 +61,8 @@ class Quantity:
     full_scale: Floats
     boards: tuple[str, ...]  # parts on one board share the faults of its converter
     raw: str = "Mean at the converter, before any calibration."  # "" if it has no single raw value
+    judged: bool = True  # even with no criterion, for a reading that leaves its range
+    debounced: bool = False  # one reading is proof enough
 
 
 @dataclass(frozen=True)
@@ -92,6 +96,31 @@ class Block:
     raw_v: Mapping[str, Floats]
     samples_v: Floats | None = None  # (part, reading, sample), from a DAQ
     signals: tuple[Signal, ...] = ()  # from a scope
+    lost: Mapping[int, str] = field(default_factory=dict)  # parts that can no longer be watched, and why
+    counted: bool = False  # a cycle has passed the point from which it counts
+    cycle: Mapping[str, float | np.ndarray] | None = None  # the row of a cycle that has ended
+
+
+@dataclass(frozen=True)
+class CycleColumn:
+    name: str
+    dimension: Dimension
+    description: str
+    per_dut: bool = False
+
+
+IN_BAND = CycleColumn("in_band", dimension_of("1"), "0 if the cycle missed its band or was cut short.", per_dut=True)
+
+
+@dataclass(frozen=True)
+class Steps:
+    """Levels that are each held for the same stress time."""
+
+    name: str
+    dimension: Dimension
+    levels: tuple[float, ...]
+    hold_s: float
+    by_hand: bool  # the operator applies each
 
 
 @dataclass(frozen=True)
@@ -105,11 +134,11 @@ class Shot:
 
 
 class Destroyed(Exception):
-    """The part in the socket is seen to be broken, and the bench cannot be the cause."""
+    """These `parts`, or the one in the socket, are seen to be broken, and the bench cannot be the cause."""
 
-    def __init__(self, criterion: str, signals: tuple[Signal, ...] = ()) -> None:
+    def __init__(self, criterion: str, signals: tuple[Signal, ...] = (), parts: tuple[int, ...] = ()) -> None:
         super().__init__(criterion)
-        self.signals = signals
+        self.signals, self.parts = signals, parts
 
 
 @dataclass(frozen=True)
@@ -136,6 +165,17 @@ class Sequence(ABC):
     analysis: Mapping[str, Any] = {}  # what reports need to know, as JSON values
     off_order: tuple[Pin, ...] = ()  # outputs that the station must make safe in this order
     trace_points: int = 0  # the length of its waveforms
+    cycle_s: float = 0.0  # where cycles are counted one by one: about how long each takes
+    cycle_columns: tuple[CycleColumn, ...] = ()
+    keeps_profiles: bool = False  # every reading of some cycles is stored
+    steps: Steps | None = None
+    cools_under_bias: bool = False
+    coarsest: Cadence | None = None  # that a rehearsal may use, where a control loop sets a limit
+
+    # Set by the engine.
+    live: np.ndarray  # which parts are in the test
+    mid_cycle: bool  # the last cycle was counted, but cut short
+    level: float  # the step that is due
 
     @abstractmethod
     def __init__(self, stress: Any, wiring: Any, slots: list[Any], converters: Mapping[str, Converter]) -> None: ...

@@ -1,15 +1,18 @@
-"""The pieces that most benches have: an oven, supply rails and a generator, each with its band."""
+"""The pieces that most benches have: an oven, supply rails, a hygrometer and a generator, each with its band."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
+
 from calibration.units import CURRENT, FREQUENCY, SHARE, TEMPERATURE, TIME, VOLTAGE, Dimension, show
-from drivers.abilities import Pulse, PulseSource, TemperatureController, VoltageSource, Waveform
+from drivers.abilities import AnalogInputs, Pulse, PulseSource, TemperatureController, VoltageSource, Waveform
 from drivers.link import Hazard, OutOfBand, Overload
+from sequences import settings as s
 from sequences.contract import Demand, Monitor, Rig
 from sequences.settings import Pin
 
-RAIL_TOLERANCE = 0.03
+RAIL_TOLERANCE, CURRENT_TOLERANCE = 0.03, 0.01
 RAMP_STEP_V, RAMP_STEP_S = 20.0, 0.1
 # A supply charges a capacitor bank in current limit, and cannot discharge one at all.
 CHARGE_S, DISCHARGE_S = 1.0, 15.0
@@ -43,9 +46,12 @@ class Oven:
         # Half the band, so that the stress does not start on its very edge.
         return abs(conditions["temperature"] - self.temperature_c) <= self.tolerance_k / 2
 
+    def measure(self, rig: Rig) -> float:
+        return self._controller(rig).measure_temperature()
+
     def monitor(self, rig: Rig, *, in_band: bool) -> tuple[str, Monitor]:
         def read() -> dict[str, float]:
-            measured = self._controller(rig).measure_temperature()
+            measured = self.measure(rig)
             if in_band and abs(measured - self.temperature_c) > self.tolerance_k:
                 raise OutOfBand(f"{self.pin}: {measured:g} °C is out of band around {self.temperature_c:g} °C")
             return {"temperature": measured}
@@ -83,11 +89,15 @@ class Rail:
         self._source(rig).power(self.pin.channel, self.voltage_v, self.current_limit_a, self.highest_v)
         self.move_to(rig, voltage_v)
 
+    def set(self, rig: Rig, voltage_v: float) -> None:
+        """At once, and without waiting for it."""
+        self.voltage_v = voltage_v
+        self._source(rig).adjust(self.pin.channel, voltage_v)
+
     def move_to(self, rig: Rig, voltage_v: float) -> None:
         """Ramp to it, and wait until it is measured."""
         while self.voltage_v != voltage_v:
-            self.voltage_v = min(voltage_v, self.voltage_v + RAMP_STEP_V)
-            self._source(rig).adjust(self.pin.channel, self.voltage_v)
+            self.set(rig, min(voltage_v, self.voltage_v + RAMP_STEP_V))
             rig.clock.sleep(RAMP_STEP_S)
         began = rig.clock.now()
         while True:
@@ -131,6 +141,61 @@ class Rail:
     def _source(self, rig: Rig) -> VoltageSource:
         source: VoltageSource = rig.instrument(self.pin.instrument)
         return source
+
+
+class CurrentRail(Rail):
+    """A supply output that is run in its current limit."""
+
+    def describe(self, what: str = "") -> str:
+        return f"{self.pin}: a constant {show(self.current_limit_a, CURRENT)}, at up to {show(self.highest_v, VOLTAGE)}"
+
+    def power(self, rig: Rig, voltage_v: float | None = None) -> None:
+        self._source(rig).power(self.pin.channel, self.highest_v, self.current_limit_a)
+        self.measure(rig)
+
+    def measure(self, rig: Rig) -> tuple[float, float]:
+        volts, amperes = self._source(rig).measure_output(self.pin.channel, constant_current=True)
+        if abs(amperes / self.current_limit_a - 1) > CURRENT_TOLERANCE:
+            raise OutOfBand(f"{self.pin}: {amperes:g} A is out of band around {self.current_limit_a:g} A")
+        return volts, amperes
+
+
+class HumiditySensor(s.Settings):
+    channel: s.InputPin
+    dry: s.SignedVolts  # at 0 %
+    saturated: s.Volts  # at 100 %
+
+
+@dataclass(frozen=True)
+class Hygrometer:
+    """The chamber controls its humidity by itself. This only watches it."""
+
+    sensor: HumiditySensor
+    share: float
+    tolerance: float
+
+    def describe(self) -> str:
+        return f"{self.sensor.channel}: humidity of {show(self.share, SHARE)}, within {show(self.tolerance, SHARE)}"
+
+    def reached(self, conditions: Mapping[str, float]) -> bool:
+        return abs(conditions["humidity"] - self.share) <= self.tolerance / 2
+
+    def monitor(self, rig: Rig, *, in_band: bool) -> tuple[str, Monitor]:
+        sensor = self.sensor
+
+        def read() -> dict[str, float]:
+            device: AnalogInputs = rig.instrument(sensor.channel.instrument)
+            device.start([sensor.channel.channel], 1000.0, 1000)
+            volts = float(np.median(device.read(9)))
+            device.stop()
+            share = (volts - sensor.dry) / (sensor.saturated - sensor.dry)
+            if in_band and abs(share - self.share) > self.tolerance:
+                raise OutOfBand(
+                    f"the humidity, {show(share, SHARE, 3)}, is out of band around {show(self.share, SHARE)}"
+                )
+            return {"humidity": share}
+
+        return sensor.channel.instrument, read
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from drivers.abilities import AnalogOutputs, Converter, Waveform
 from sequences import settings as s
 from sequences.contract import Block, Cadence, Continuous, Demand, Monitor, Phase, Rig, Unworkable, Zero
 from sequences.equipment import Drive, Oven, Rail
-from sequences.gate_leakage import DaqLeakage, ScopeLeakage
+from sequences.leakage import DaqLeakage, ScopeLeakage
 
 HEADROOM_V = 1.5
 LOWEST_FREQUENCY_HZ = 1.0
@@ -84,7 +84,7 @@ class Htgb(Continuous):
             if all(pin.instrument in converters for pin in pins)
             else ScopeLeakage(pins, gains, waveform, *amplifier, wiring.trigger)
         )
-        self.quantities = (self._leakage.quantity,)
+        self.quantities, self.cools_under_bias = self._leakage.quantities, not self._leakage.trace_points
         self.trace_points = self._leakage.trace_points
         self.conditions = {"temperature": TEMPERATURE} | self._rail.conditions
         self.clocks = {"gate_on_time": waveform.duty}

@@ -1,20 +1,23 @@
 """Clocked reading of analog inputs that may be spread over several devices."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
 
 from calibration.chain import Floats
 from drivers.abilities import AnalogInputs, Converter
-from drivers.link import LinkError, Refused
-from sequences.contract import Cadence, Rig
+from drivers.link import LinkError, OutOfBand, Refused
+from sequences.contract import Cadence, Rig, Zero
 from sequences.settings import Pin
 
 READING_S = 0.05
 WATCH_S = 0.5
 BUFFER_S = 30.0
 BLOCKS_BETWEEN_ALIGNMENTS = 100
+ZERO_READINGS = 9
+LARGEST_ZERO_V = 0.2
 HARMONICS = np.arange(1, 17)
 
 
@@ -31,8 +34,11 @@ def ripple_left(periods: float, samples: int, clock_error: float) -> float:
     return float((passed / HARMONICS).sum(axis=1).max())
 
 
-def choose_cadence(converter: Converter, channels: int, sample_every_s: float, frequency_hz: float | None) -> Cadence:
+def choose_cadence(
+    converter: Converter, pins: Sequence[Pin], sample_every_s: float, frequency_hz: float | None
+) -> Cadence:
     """Readings span whole periods of the drive, and their samples walk evenly through its phases."""
+    channels = max(Counter(pin.instrument for pin in pins).values())
     reading_s = sample_every_s / math.ceil(sample_every_s / READING_S - 1e-9)
     if frequency_hz is not None:
         reading_s = math.ceil(reading_s * frequency_hz - 1e-9) / frequency_hz
@@ -49,7 +55,7 @@ class Scan:
         self._rig = rig
         self._cadence = cadence
         self._clock_error = clock_error
-        self._pins = pins
+        self.pins = pins
         self._rows: dict[str, list[int]] = {}
         for row, pin in enumerate(pins):
             self._rows.setdefault(pin.instrument, []).append(row)
@@ -61,7 +67,7 @@ class Scan:
         each, reading_s = self._cadence.samples_per_reading, self._cadence.reading_s
         start_s = self._start() if self._end_s is None else self._end_s
         self._end_s = None
-        samples = np.empty((len(self._pins), readings * each))
+        samples = np.empty((len(self.pins), readings * each))
         for name, rows in self._rows.items():
             samples[rows] = self._device(name).read(readings * each)
         if not np.isfinite(samples).all():
@@ -89,7 +95,7 @@ class Scan:
         rate_hz = cadence.samples_per_reading / cadence.reading_s
         buffer = math.ceil(rate_hz * (BUFFER_S + (4 * cadence.readings_per_block + 16) * cadence.reading_s))
         for name, rows in self._rows.items():
-            actual_hz = self._device(name).start([self._pins[row].channel for row in rows], rate_hz, buffer)
+            actual_hz = self._device(name).start([self.pins[row].channel for row in rows], rate_hz, buffer)
             if abs(actual_hz / rate_hz - 1) > 2 * self._clock_error:
                 raise Refused(f"{name} samples at {actual_hz:g} S/s instead of {rate_hz:g}")
         started_s = self._rig.clock.now()
@@ -103,3 +109,24 @@ class Scan:
         for name, backlog in backlogs.items():
             if (ahead := backlog - min(backlogs.values())) > self._cadence.samples_per_reading:
                 self._device(name).read(ahead)
+
+
+def medians(samples: Floats) -> Floats:
+    """Of each reading, as (reading, pin). Unlike a mean, no spike moves it."""
+    middle = samples.shape[2] // 2
+    return np.asarray(np.partition(samples, middle, axis=2)[:, :, middle].T)
+
+
+def zero_of(volts: Floats) -> Zero:
+    return Zero(volts, tuple(np.flatnonzero(np.abs(volts) > LARGEST_ZERO_V).tolist()))
+
+
+def read_zero(scan: Scan, which: slice = slice(None)) -> Zero:
+    """Of those pins, with no stress on."""
+    means = scan.read(ZERO_READINGS)[1][which].mean(axis=2)
+    scan.stop()
+    boards = np.array([pin.instrument for pin in scan.pins[which]])
+    for board in dict.fromkeys(boards):
+        if (np.abs(means[boards == board]) > LARGEST_ZERO_V).all(axis=0).sum() > 1:
+            raise OutOfBand(f"{board}: no channel reads zero with the stress off. Check its ground and cable")
+    return zero_of(np.median(means, axis=1))

@@ -53,6 +53,9 @@ Ratio = Annotated[float, _in(units.SHARE), Positive]
 Share = Annotated[Ratio, AfterValidator(_at_most_whole)]
 Bytes = Annotated[float, _in(units.SIZE), Positive]
 Metres = Annotated[float, _in(units.LENGTH), Positive]
+Distance = Annotated[float, _in(units.LENGTH), NotNegative]
+Newtons = Annotated[float, _in(units.FORCE), NotNegative]
+KelvinsPerWatt = Annotated[float, _in(units.THERMAL_RESISTANCE), Positive]
 SquareMetres = Annotated[float, _in(units.AREA), Positive]
 Watts = Annotated[float, _in(units.POWER), Positive]
 PositiveAmperes = Annotated[Amperes, Positive]
@@ -91,7 +94,7 @@ class PinBoard:
     taken: dict[Pin, str] = field(default_factory=dict)
 
 
-def _pin(job: str, *wanted: type) -> BeforeValidator:
+def _pin(job: str, *wanted: type, shared: bool = False) -> BeforeValidator:
     def check(value: Any, info: ValidationInfo) -> Pin:
         board = info.context
         assert isinstance(board, PinBoard)
@@ -106,7 +109,7 @@ def _pin(job: str, *wanted: type) -> BeforeValidator:
         if pin.channel not in channels:
             choices = ", ".join(str(Pin(pin.instrument, channel)) for channel in channels)
             raise ValueError(f'"{value}" is not {job}. Choose from: {choices}')
-        if pin in board.taken:
+        if pin in board.taken and not (shared and board.taken[pin].endswith(f".{info.field_name}")):
             raise ValueError(f"{pin} is already used by {board.taken[pin]}. Give each its own channel")
         board.taken[pin] = f"{board.user}.{info.field_name}"
         return pin
@@ -121,6 +124,7 @@ InputPin = Annotated[Pin, _pin("an analog input", abilities.AnalogInputs)]
 ScopePin = Annotated[Pin, _pin("a scope channel", abilities.Oscilloscope)]
 InputOrScopePin = Annotated[Pin, _pin("an analog input", abilities.AnalogInputs, abilities.Oscilloscope)]
 OutputPin = Annotated[Pin, _pin("an analog output", abilities.AnalogOutputs)]
+SharedOutputPin = Annotated[Pin, _pin("an analog output", abilities.AnalogOutputs, shared=True)]
 LinePin = Annotated[Pin, _pin("a digital line", abilities.DigitalLines)]
 
 

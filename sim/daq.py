@@ -46,6 +46,7 @@ class Acquisition:
 
 
 class Daq(Instrument):
+    family = "daq"
     acquisition: Acquisition | None = None
 
     def power_on(self) -> None:

@@ -26,6 +26,7 @@ KINDS = {
     "stale-record": ("scope", "it ignores the command to arm, and keeps its last record"),
     "interlock": ("bench", "the interlocks open"),
     "broken-wire": ("dut", "its measuring channel goes to the rail, or its probe comes off"),
+    "loose-sensor": ("dut", "its thermocouple falls off"),
     "shorted": ("dut", "it shorts; at time 0, it arrives shorted"),
     "disk-low": ("pc", "the disk is nearly full"),
     "clock-step": ("pc", "the wall clock steps back by the fault's length"),

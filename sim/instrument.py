@@ -24,10 +24,16 @@ class Surroundings(Protocol):
 
     def line_level(self, pin: Pin) -> bool: ...
 
+    def meter_sees(
+        self, forces_volts: bool, level: float, compliance: float, four_wire: bool
+    ) -> tuple[float, float, bool]: ...
+
     def scope_inputs(self, scope: str) -> Mapping[str, Callable[[Floats], Floats]]: ...
 
 
 class Instrument:
+    family = ""  # by which faults pick their targets
+
     def __init__(self, name: str, spec: InstrumentSpec, world: Surroundings) -> None:
         self.name = name
         self.spec = spec

@@ -85,8 +85,11 @@ class SimRegisters:
             return self._oven.read_words(address, count)
 
     def write_word(self, address: int, value: int) -> None:
+        self.write_words(address, [value])
+
+    def write_words(self, address: int, values: list[int]) -> None:
         with self._request(), self._world.changing(self._clock.now()):
-            self._oven.write_word(address, value)
+            self._oven.write_words(address, values)
 
     def read_bit(self, address: int) -> bool:
         with self._request():

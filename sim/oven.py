@@ -1,27 +1,24 @@
-"""An oven behind an Omega CN7500 controller. The parts lag the air, and the air lags the set point."""
+"""An oven or chamber behind a Modbus controller. The parts lag the air, and the air lags the set point."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import ClassVar, NamedTuple
 
 from sim.instrument import Instrument
 
 ROOM_C = 23.0
-FULL_POWER_C = 400.0  # where the oven would end up with its heater always on
+FULL_POWER_C = 400.0  # where it would end up with its heater always on
+ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE = 1, 2, 3
 
 
-class Lags(NamedTuple):
+class Build(NamedTuple):
     wall_s: float
     control_s: float
     board_s: float
+    full_cooling_c: float = ROOM_C
 
 
-OVEN, HEATER_BLOCK = Lags(3000.0, 120.0, 60.0), Lags(60.0, 5.0, 2.0)
-
-RUN, WRITE_ENABLE, CELSIUS, DECIMAL_POINT = 0x0814, 0x0810, 0x0811, 0x0812
-BITS = {RUN: "run", WRITE_ENABLE: "writable", CELSIUS: "celsius", DECIMAL_POINT: "decimal"}
-WORDS = {0x1001: "set_point", 0x1002: "high", 0x1003: "low", 0x1004: "sensor", 0x1005: "method"}
-NO_SENSOR = 0x8003
-ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE = 1, 2, 3
+OVEN, HEATER_BLOCK, CHAMBER = Build(3000.0, 120.0, 60.0), Build(60.0, 5.0, 2.0), Build(1200.0, 40.0, 30.0, -250.0)
 
 
 class ModbusException(Exception):
@@ -31,8 +28,14 @@ class ModbusException(Exception):
 
 
 class Oven(Instrument):
+    """Its set point and limits are kept in tenths of a degree."""
+
+    family = "oven"
     late_s = 0.7
-    lags = OVEN
+    build = OVEN
+    FACTORY: ClassVar[Mapping[str, int]] = {}
+    MOST_WORDS = 32
+    FUNCTIONS: tuple[int, ...] = (3, 6, 16)
 
     def power_on(self) -> None:
         if self.state:
@@ -40,13 +43,25 @@ class Oven(Instrument):
             self.state["run"] = True
             return
         self.state = {"air_c": ROOM_C, "board_c": ROOM_C, "set_point": 250, "high": 3000, "low": -500}
-        self.state |= {"sensor": 11, "method": 0, "run": False, "writable": False, "celsius": True}
-        self.state |= {"decimal": True, "eeprom_writes": 0}
+        self.state |= {"run": False, "celsius": True, "eeprom_writes": 0, **self.FACTORY}
+
+    @property
+    def running(self) -> bool:
+        return bool(self.state["run"])
+
+    @property
+    def wanted_c(self) -> float:
+        degrees = float(self.state["set_point"] / 10)
+        return degrees if self.state["celsius"] else (degrees - 32) / 1.8
 
     @property
     def energized(self) -> bool:
-        wants_heat = self.state["set_point"] / 10 > ROOM_C or self.suffers("overheat")
-        return bool(self.state["run"] and wants_heat) and not self.suffers("power-cycle")
+        chills = self.wanted_c < ROOM_C - 5 and self.build.full_cooling_c < ROOM_C
+        return (
+            self.running
+            and (self.wanted_c > ROOM_C or chills or self.suffers("overheat"))
+            and not self.suffers("power-cycle")
+        )
 
     @property
     def steady(self) -> bool:
@@ -56,62 +71,62 @@ class Oven(Instrument):
     def evolve(self, duration_s: float, speed: float) -> None:
         state, duration_s = self.state, duration_s * speed
         while duration_s > 0:
-            step_s = duration_s if self.steady else min(duration_s, self.lags.control_s / 12)
+            step_s = duration_s if self.steady else min(duration_s, self.build.control_s / 12)
             goal_c, lag_s = self._goal()
             state["air_c"] += (goal_c - state["air_c"]) * -math.expm1(-step_s / lag_s)
-            state["board_c"] += (state["air_c"] - state["board_c"]) * -math.expm1(-step_s / self.lags.board_s)
+            state["board_c"] += (state["air_c"] - state["board_c"]) * -math.expm1(-step_s / self.build.board_s)
             duration_s -= step_s
 
     def _goal(self) -> tuple[float, float]:
         """The temperature that the air is heading for, and its time constant."""
-        air_c, wanted_c = self.state["air_c"], self.state["set_point"] / 10
-        if not self.state["celsius"]:
-            wanted_c = (wanted_c - 32) / 1.8
+        air_c, wanted_c, coldest_c = self.state["air_c"], self.wanted_c, self.build.full_cooling_c
         if not self.energized or self.suffers("heater-loss") or self.suffers("open-sensor"):
-            return ROOM_C, self.lags.wall_s
-        rate = (wanted_c - air_c) / self.lags.control_s
-        if self.suffers("overheat") or rate > (FULL_POWER_C - air_c) / self.lags.wall_s:
-            return FULL_POWER_C, self.lags.wall_s
-        if rate < (ROOM_C - air_c) / self.lags.wall_s:
-            return ROOM_C, self.lags.wall_s
-        return wanted_c, self.lags.control_s
+            return ROOM_C, self.build.wall_s
+        rate = (wanted_c - air_c) / self.build.control_s
+        if self.suffers("overheat") or rate > (FULL_POWER_C - air_c) / self.build.wall_s:
+            return FULL_POWER_C, self.build.wall_s
+        if rate < (coldest_c - air_c) / self.build.wall_s:
+            return coldest_c, self.build.wall_s
+        return wanted_c, self.build.control_s
+
+    def measured(self) -> float:
+        celsius = float(self.state["air_c"] + self.world.rng.normal(0, 0.05))
+        return celsius if self.state["celsius"] else celsius * 1.8 + 32
+
+    def aim(self, degrees: float) -> None:
+        self.state["set_point"] = round(min(max(10 * degrees, self.state["low"]), self.state["high"]), 9)
+        self.state["eeprom_writes"] += 1
+
+    def switch(self, on: bool) -> None:
+        self.state["run"] = on or (self.state["run"] and self.suffers("stuck"))
+
+    def word(self, address: int) -> int:
+        """Raises KeyError for an address that it does not have, as does `store`."""
+        raise NotImplementedError
+
+    def store(self, address: int, words: list[int]) -> None:
+        raise NotImplementedError
 
     def read_words(self, address: int, count: int) -> list[int]:
-        if not 1 <= count <= 8:
-            raise self._exception(ILLEGAL_VALUE, f"read of {count} words")
-        return [self._word(each) & 0xFFFF for each in range(address, address + count)]
+        if not 1 <= count <= self.MOST_WORDS:
+            raise self.exception(ILLEGAL_VALUE, f"read of {count} words")
+        try:
+            return [self.word(each) & 0xFFFF for each in range(address, address + count)]
+        except KeyError:
+            raise self.exception(ILLEGAL_ADDRESS, f"read of {address:#06x}") from None
 
-    def write_word(self, address: int, value: int) -> None:
-        if address not in WORDS:
-            raise self._exception(ILLEGAL_ADDRESS, f"write to {address:#06x}")
-        value -= 0x10000 if value & 0x8000 else 0
-        if self.state["writable"]:
-            if address == 0x1001:
-                value = min(max(value, self.state["low"]), self.state["high"])
-            self.state[WORDS[address]] = value
-            self.state["eeprom_writes"] += 1
+    def write_words(self, address: int, words: list[int]) -> None:
+        try:
+            self.store(address, words)
+        except KeyError:
+            raise self.exception(ILLEGAL_ADDRESS, f"write to {address:#06x}") from None
 
     def read_bit(self, address: int) -> bool:
-        if address not in BITS:
-            raise self._exception(ILLEGAL_ADDRESS, f"read of bit {address:#06x}")
-        return bool(self.state[BITS[address]])
+        raise self.exception(ILLEGAL_ADDRESS, f"read of bit {address:#06x}")
 
     def write_bit(self, address: int, value: bool) -> None:
         self.read_bit(address)
-        stuck = address == RUN and not value and self.suffers("stuck")
-        if (self.state["writable"] or address == WRITE_ENABLE) and not stuck:
-            self.state[BITS[address]] = value
 
-    def _word(self, address: int) -> int:
-        if address in WORDS:
-            return int(self.state[WORDS[address]])
-        if address != 0x1000:
-            raise self._exception(ILLEGAL_ADDRESS, f"read of {address:#06x}")
-        if self.suffers("open-sensor"):
-            return NO_SENSOR
-        celsius = self.state["air_c"] + self.world.rng.normal(0, 0.05)
-        return round(10 * float(celsius if self.state["celsius"] else celsius * 1.8 + 32))
-
-    def _exception(self, code: int, what: str) -> ModbusException:
+    def exception(self, code: int, what: str) -> ModbusException:
         self.complain(f"illegal {what}")
         return ModbusException(code)

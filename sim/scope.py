@@ -78,6 +78,7 @@ class _Record:
 
 
 class Scope(TextInstrument):
+    family = "scope"
     late_s = 3.5
     _record: _Record | None = None
 

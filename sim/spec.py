@@ -1,7 +1,7 @@
 """What the simulator is told about a bench: what is on it and how it is wired, never the plan's stress."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 Pin = tuple[str, str]  # instrument, channel
@@ -12,6 +12,7 @@ class InstrumentSpec:
     driver: str
     serial: str | None
     unit: int = 1
+    options: Mapping[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

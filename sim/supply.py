@@ -11,11 +11,13 @@ LONG_FORMS = {"SOURCE:": "", "VOLTAGE": "VOLT", "CURRENT": "CURR", "OUTPUT": "OU
 SETTINGS = {"VOLT": "volts", "CURR": "amps", "PROT:OVP:LEV": "ovp_v", "PROT:OCP:LEV": "ocp_a"}
 # The volts and amperes of the low range, then of the high one.
 RANGES = {"bk9173b": (10.0, 10.0, 20.0, 5.0), "bk9184b": (100.0, 2.0, 200.0, 1.0), "bk9185b": (400.0, 0.5, 610.0, 0.35)}
+RANGES["scpi-supply"] = (3000.0, 10.0, 3000.0, 10.0)
 BLEED_S = 0.3
 SWITCHES = {"OUT": "on", "PROT:OVP": "ovp", "PROT:OCP": "ocp"}
 
 
 class Supply(TextInstrument):
+    family = "supply"
     terminator = b"\r\n"
 
     def power_on(self) -> None:
@@ -58,7 +60,11 @@ class Supply(TextInstrument):
         if not state["on"]:
             return 0.0, 0.0, False
         volts = self.state["1" if self.state["track"] else channel]["volts"]
-        amps = 50.0 if self.suffers("current-limit") else self.world.current_drawn((self.name, channel))
+        amps = (
+            50.0
+            if self.suffers("current-limit")
+            else self.world.current_drawn((self.name, "" if self.spec.options else channel))
+        )
         low_v, low_a, _, high_a = RANGES[self.spec.driver]
         limit = min(state["amps"], high_a if volts > low_v or self.state.get("high") else low_a)
         if state["ovp"] and volts > state["ovp_v"]:
@@ -149,3 +155,37 @@ class Supply(TextInstrument):
             flags = {14: state["trip"] == "ovp", 12: state["trip"] == "ocp", 6: state["ovp"], 4: state["ocp"]}
             bits |= sum(1 << (bit + shift) for bit, flag in (flags | {2: state["on"]}).items() if flag)
         return bits
+
+
+class DescribedSupply(Supply):
+    """A high-voltage supply that knows just the commands that its station gives."""
+
+    terminator = b"\n"
+
+    def output(self, channel: str) -> tuple[float, float, bool]:
+        return super().output("1")
+
+    def execute(self, command: str) -> str | None:
+        says, state = self.spec.options["commands"], self.state["1"]
+        volts, amps, _ = self.output("1")
+        answers = {
+            "*IDN?": f"Simulated,{says['model']},{self.spec.serial or '1'},1.0",
+            says["get_output"]: str(int(state["on"])),
+        }
+        numbers = {
+            "get_voltage": state["volts"],
+            "get_current": state["amps"],
+            "measure_voltage": volts,
+            "measure_current": amps,
+        }
+        if command in (answers := answers | {says[key]: f"{value:+.5E}" for key, value in numbers.items()}):
+            return answers[command]
+        if command in (says["output_on"], says["output_off"]):
+            state["on"] = command == says["output_on"] or (state["on"] and self.suffers("stuck"))
+            return None
+        for setter, key in (("set_voltage", "volts"), ("set_current", "amps")):
+            if found := re.fullmatch(re.escape(says[setter]).replace(r"\{\}", r"(\d+(?:\.\d+)?)"), command):
+                state[key] = min(float(found[1]), self._most(key))
+                return None
+        self.complain(f"unknown command {command!r}")
+        return None

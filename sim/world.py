@@ -10,17 +10,19 @@ from typing import Any
 
 import numpy as np
 
+from sim import controllers
 from sim.daq import Daq
 from sim.faults import Fault, Schedule
-from sim.fixtures import pulses, switching
+from sim.fixtures import chamber, power_cycling, pulses, switching
 from sim.fixtures.fixture import Fixture
 from sim.fixtures.gate_boards import GateBoards
 from sim.generator import Generator
 from sim.instrument import Instrument
+from sim.meter import Meter
 from sim.oven import Oven
 from sim.scope import Inputs, Scope
 from sim.spec import BenchSpec, CannotSimulate, Pin
-from sim.supply import Supply
+from sim.supply import DescribedSupply, Supply
 
 MODELS: dict[str, type[Instrument]] = {
     "bk9173b": Supply,
@@ -28,7 +30,13 @@ MODELS: dict[str, type[Instrument]] = {
     "bk9185b": Supply,
     "mdo4104b": Scope,
     "bk4055b": Generator,
-    "cn7500": Oven,
+    "scpi-supply": DescribedSupply,
+    "keithley2400": Meter,
+    "cn7500": controllers.Cn7500,
+    "watlow-f4": controllers.WatlowF4,
+    "ezzone-pm": controllers.EzZonePm,
+    "ezzone-pm-map2": controllers.EzZonePm,
+    "platinum": controllers.Platinum,
     "usb6001": Daq,
 }
 FIXTURES: dict[str, type[Fixture]] = {
@@ -40,9 +48,13 @@ FIXTURES: dict[str, type[Fixture]] = {
     "pulsed-current": pulses.OutputCurves,
     "short-circuit": pulses.ShortCircuit,
     "soa": pulses.CurrentLoop,
+    "iol": power_cycling.CurrentLoops,
+    "load-profile": power_cycling.ResistiveLoads,
+    "temperature-cycling": chamber.CycledChains,
+    "bend-test": chamber.BentChains,
+    "electromigration": chamber.CurrentString,
+    **dict.fromkeys(("htrb", "htol", "h3trb", "hts", "elfr", "step-stress"), chamber.BiasedDrains),
 }
-# While a temperature is moving, wear is integrated in steps of this much simulated time.
-THERMAL_STEP_S = 20.0
 
 
 class World:
@@ -58,7 +70,7 @@ class World:
         self.rng = np.random.default_rng([seed, 0])
         self.schedule = Schedule(faults)
         for fault in self.schedule.faults:
-            fault.check(spec, {name: MODELS[i.driver].__name__.lower() for name, i in spec.instruments.items()})
+            fault.check(spec, {name: MODELS[i.driver].family for name, i in spec.instruments.items()})
         self.pc_faults: list[Fault] = []  # begun, and for the simulated PC to act on
         self._speed = speed
         self.instruments = {name: MODELS[found.driver](name, found, self) for name, found in spec.instruments.items()}
@@ -77,13 +89,20 @@ class World:
         return self.fixture.scope_inputs(scope)
 
     def operate(self, deed: Mapping[str, Any]) -> None:
+        if any(found.energized for found in self.instruments.values()) or not self.fixture.touchable():
+            self.errors.append("the operator was sent to a bench that is live, charged or hot")
         self.fixture.operate(deed)
+
+    def meter_sees(
+        self, forces_volts: bool, level: float, compliance: float, four_wire: bool
+    ) -> tuple[float, float, bool]:
+        return self.fixture.meter_sees(forces_volts, level, compliance, four_wire)
 
     def advance(self, until_s: float) -> None:
         while self.now_s < until_s:
             end_s = min(until_s, self.schedule.next_change_s(self.now_s))
             if not all(oven.steady for oven in self._ovens):
-                end_s = min(end_s, self.now_s + max(THERMAL_STEP_S / self._speed, 0.005))
+                end_s = min(end_s, self.now_s + max(self.fixture.THERMAL_STEP_S / self._speed, 0.005))
             for daq in self._daqs:
                 daq.sample(end_s, self.fixture.volts_at)
             self.fixture.evolve(end_s - self.now_s)

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from unittest import mock
 
+import bench
 from bench.cli import main
 from bench.plans import scaffold
 from bench.plans.job import read_job
@@ -146,3 +147,17 @@ def serving(plan, *faults, speed=2000, seed=1):
     station, truth = plan.parent / "served.toml", plan.parent / "served-truth.json"
     with served(read_job(plan), station, truth, seed, speed, faults) as addresses:
         yield Served(plan, station, truth, addresses)
+
+
+def killed_and_resumed(folder, kind, crash_at, tolerance_s=0.01, plan=None, **values):
+    path, run = write_plan(folder, plan, kind=kind, **values), folder / "run"
+    with process("run", path, "--sim", "--out", run, "--fault", f"crash@{crash_at}") as engine:
+        assert engine.wait(120) not in (0, 1, 2)
+    counted = status(run)["samples"]
+    assert ganbench("resume", run).code == 0
+    found, truth = status(run), read_truth(run)
+    assert (found["state"], truth["energized"]) == ("finished", False)
+    assert found["samples"] > counted
+    assert_verdicts_true(found["duts"], truth, tolerance_s)
+    assert [d["status"] == "failed" for d in found["duts"]] == [d["failed_at_s"] is not None for d in truth["duts"]]
+    return bench.open_run(run), truth["duts"], ganbench("fit", run, "--json").json["results"]

@@ -1,6 +1,7 @@
 """The real engine on the simulated bench, one step at a time, with faults injected as it goes."""
 
-from bench.engine.engine import Ending, Engine
+from bench.engine.control import Control, Ending
+from bench.engine.engine import Engine
 from bench.engine.rescue import Rescue
 from bench.engine.rig import Rig
 from bench.engine.stored import first_progress, header_for
@@ -34,8 +35,8 @@ class Stepper:
         self.world.schedule.faults = self.faults
         self.site.clock.restore(self.recorder.progress.simulator)
         self.site.clock.jump(after_s)
-        self.engine = Engine(self.job, Rig(self.job.station, self.site), self.site, self.recorder, self.alerts.append)
-        self._steps, self.ending = self.engine.steps(), None
+        self.engine = Control(self.job, Rig(self.job.station, self.site), self.site, self.recorder, self.alerts.append)
+        self._steps, self.ending = Engine(self.engine).steps(), None
 
     @property
     def now(self):
@@ -77,7 +78,7 @@ class Stepper:
     def run_until_stressed(self, for_s=60.0):
         """Until that much more stress has been counted."""
         wanted_s, deadline = self.progress.stress_time_s + for_s, self.now + 40_000
-        while self.ending is None and self.engine._stress.counted_s < wanted_s:
+        while self.ending is None and self.engine.stress.counted_s < wanted_s:
             assert self.now < deadline, self.progress
             self.step()
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from bench.analysis import pulses, switching
+from bench.analysis import endurance, pulses, read_points, switching
 from bench.analysis.result import Result
 from bench.store.snapshot import Snapshot
 
@@ -23,6 +23,9 @@ KINDS = {
     "pulsed-current": Kind(pulses.rating, life_first=False, has_life=False),
     "short-circuit": Kind(pulses.withstand, life_first=False),
     "soa": Kind(pulses.safe_area, life_first=False, has_life=False),
+    **dict.fromkeys(("iol", "load-profile", "temperature-cycling"), Kind(endurance.cycling)),
+    **dict.fromkeys(("htrb", "htol", "h3trb", "hts", "elfr"), Kind(endurance.qualification, life_first=False)),
+    **dict.fromkeys(("step-stress", "bend-test"), Kind(endurance.steps, life_first=False, has_life=False)),
 }
 
 
@@ -31,4 +34,4 @@ def kind_of(snapshot: Snapshot) -> Kind:
 
 
 def results_of(snapshot: Snapshot) -> list[Result]:
-    return kind_of(snapshot).results(snapshot)
+    return [*kind_of(snapshot).results(snapshot), *read_points.records(snapshot)]

@@ -35,6 +35,7 @@ class LifeSource:
     notes: tuple[str, ...] = ()
     results: tuple[Result, ...] = ()  # what its runs found besides lives
     kind: Kind = field(default_factory=Kind)
+    in_cycles: bool = False
 
 
 def column_name(heading: str) -> str:

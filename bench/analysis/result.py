@@ -21,7 +21,13 @@ class Field:
         if math.isinf(value):
             return self.endless
         if self.dimension is None:
-            return "-" if math.isnan(value) else f"{value:.{self.digits}g}" if isinstance(value, float) else str(value)
+            return (
+                "-"
+                if math.isnan(value)
+                else f"{float(f'{value:.{self.digits}g}'):.7g}"
+                if isinstance(value, float)
+                else str(value)
+            )
         return show(value, self.dimension, self.digits)
 
 

@@ -19,14 +19,16 @@ from lifetime import LifeData
 def life_of(snapshot: Snapshot) -> LifeSource:
     """A removed part counts as a survivor up to the time that it was last seen good."""
     verdicts = snapshot.progress.verdicts
+    in_cycles = snapshot.header.counts_cycles
+    spans = [(v.cycles or 0.0, v.cycles_end) if in_cycles else (v.time_s, v.time_end_s) for v in verdicts]
     data = LifeData(
-        [verdict.time_s for verdict in verdicts],
+        [start for start, _ in spans],
         [verdict.status == "failed" for verdict in verdicts],
-        time_end=[math.nan if verdict.time_end_s is None else verdict.time_end_s for verdict in verdicts],
+        time_end=[math.nan if end is None else end for _, end in spans],
         conditions=snapshot.header.leg,
     )
     notes = tuple(f"{snapshot.folder.path} is damaged: {damage}" for damage in snapshot.damage)
-    return LifeSource(data, 1.0, snapshot.header.simulated, notes, kind=kind_of(snapshot))
+    return LifeSource(data, 1.0, snapshot.header.simulated, notes, kind=kind_of(snapshot), in_cycles=in_cycles)
 
 
 def read_sources(paths: Sequence[Path], wanted: frozenset[str] = frozenset()) -> LifeSource:
@@ -46,6 +48,8 @@ def read_sources(paths: Sequence[Path], wanted: frozenset[str] = frozenset()) ->
             kinds[snapshot.header.sequence] = path
     if len(kinds) > 1:
         raise BadInput(f"{' and '.join(map(str, kinds.values()))} are different kinds of test. Fit each by itself.")
+    if len({source.in_cycles for source in sources.values()}) > 1:
+        raise BadInput(f"Some of {', '.join(map(str, paths))} count cycles and some time. Fit each kind by itself.")
     unknown = [path for path, source in sources.items() if source.unit_s is None]
     if unknown and len(unknown) < len(sources):
         raise BadInput(f'{unknown[0]}: its times have no unit, but the others do. Name its column "time (h)", say.')
@@ -71,5 +75,11 @@ def join(sources: Sequence[LifeSource]) -> LifeSource:
     notes = [note for source in sources for note in source.notes]
     notes += ["simulated and real data are mixed"] if any(simulated) and not all(simulated) else []
     return LifeSource(
-        data, unit_s, any(simulated), tuple(notes), tuple(r for s in sources for r in s.results), sources[0].kind
+        data,
+        unit_s,
+        any(simulated),
+        tuple(notes),
+        tuple(r for s in sources for r in s.results),
+        sources[0].kind,
+        sources[0].in_cycles,
     )

@@ -53,7 +53,7 @@ class FitResult:
         unit_s = next((size for size, name in UNIT_NAMES.items() if name == self.time_unit), None)
         if time is None:
             return "-"
-        return f"{time:.4g}" if unit_s is None else show(time * unit_s, TIME, 3)
+        return f"{time:.4g} {self.time_unit or ''}".strip() if unit_s is None else show(time * unit_s, TIME, 3)
 
 
 def study(
@@ -70,7 +70,7 @@ def study(
     warnings = list(source.notes)
     facts = (
         source.simulated,
-        UNIT_NAMES.get(source.unit_s or 0),
+        "cycles" if source.in_cycles else UNIT_NAMES.get(source.unit_s or 0),
         data.units,
         data.failures,
         distribution,

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 import typer
 
-from bench.cli import control, preparing, results, running, waveform
+from bench.cli import amending, control, preparing, results, running, waveform
 from bench.errors import BadInput, BenchFailure
 
 app = typer.Typer(
@@ -19,6 +19,7 @@ app = typer.Typer(
 for panel, commands in {
     "Prepare": (results.demo, preparing.init, preparing.check, preparing.sim),
     "Run": (running.run, control.pause, running.resume, control.stop, control.safe),
+    "Amend": (amending.readpoint, amending.remove, amending.overrule),
     "Results": (results.status, results.fit, results.report, waveform.waveform, results.recover),
 }.items():
     for command in commands:

@@ -29,7 +29,11 @@ def ask_engine(folder: "RunFolder", word: str, states: tuple[str, ...]) -> None:
         with Snapshot(folder) as snapshot:
             progress, state, live = snapshot.progress, snapshot.state, snapshot.live
         # A fault can hold a run in "paused" too, and then only `needs_operator` shows the operator's wish.
-        taken = state != "paused" or progress.needs_operator == (word == "pause") or progress.phase == "asking"
+        taken = (
+            state != "paused"
+            or progress.needs_operator == (word == "pause")
+            or progress.phase in ("asking", "measuring", "read point")
+        )
         waiting = state == "paused" and progress.reason != {"resume": "by the operator", "answer": asked}.get(
             word, progress.reason
         )
@@ -81,7 +85,7 @@ def stop(run: options.Run) -> None:
         from bench.engine import runner
         from bench.engine.stored import job_to_resume
 
-        outcome = runner.resume(job_to_resume(header, None, stored_files=True), folder, only_to_stop=True)
+        outcome = runner.resume(job_to_resume(header, None, stored_files=True), folder, only="stop")
         if outcome.alarm:
             raise BenchFailure(outcome.alarm)
     finish_if_due(folder)

@@ -44,6 +44,13 @@ def positive(option: str, text: str | None, dimension: "Dimension") -> float | N
     return value
 
 
+def wait_for_enter(request: str) -> None:
+    try:
+        input(f"Now {request}. Then press Enter. ")
+    except (EOFError, RuntimeError):
+        raise BadInput("\nNobody is there to do that. The run waits; answer it with `ganbench resume`.") from None
+
+
 def confirm(question: str) -> None:
     try:
         answer = input(f"{question} [y/N] ")

@@ -18,10 +18,11 @@ from bench.cli.preparing import print_review
 from bench.errors import BadInput, BenchFailure
 
 if TYPE_CHECKING:
-    from bench.engine.runner import Outcome
-    from bench.plans.job import Job
+    from bench.engine.runner import Outcome, Screen
     from bench.store.folder import RunFolder
     from bench.store.records import Header, Progress
+
+ASKING = ("asking", "measuring")
 
 
 def run(
@@ -37,8 +38,6 @@ def run(
     """Run a plan, or rehearse it with --sim."""
     from bench.engine import runner
     from bench.plans.job import read_job
-    from bench.reports.console import open_console
-    from bench.reports.screen import show_run
     from bench.store.folder import RunFolder
     from bench.store.records import RehearsalSettings
 
@@ -53,8 +52,7 @@ def run(
         rehearsal = RehearsalSettings(options.DEFAULT_SEED if seed is None else seed, speed, tuple(faults or ()))
     elif not yes:
         options.confirm("Switch this on?")
-    _listen_for_enter(job, folder)
-    conclude(folder, runner.start(job, folder, rehearsal, partial(show_run, console=open_console())))
+    conclude(folder, runner.start(job, folder, rehearsal, attend(folder)))
 
 
 def resume(
@@ -73,8 +71,6 @@ def resume(
     """Go on with a paused, interrupted or stopped run, or extend a finished one."""
     from bench.engine import runner
     from bench.engine.stored import job_to_resume
-    from bench.reports.console import open_console
-    from bench.reports.screen import show_run
     from bench.store.finishing import finish_if_due
     from bench.store.folder import RunFolder
     from bench.store.recorder import require_whole
@@ -101,7 +97,7 @@ def resume(
     if live and progress.state == "running":
         raise BadInput(f"{run} is already running. See it with `ganbench status`.")
     job = None if live else job_to_resume(header, station, stored_files=stored_files)
-    asking = live and progress.phase == "asking"
+    asking = live and progress.phase in ASKING
     if not (yes or header.rehearsal):
         questions = [f"The run has asked you to {progress.reason}. Is that done?"] * asking
         if progress.turn and progress.turn.seated and progress.state != "finished":
@@ -110,44 +106,40 @@ def resume(
     if job is None:
         ask_engine(folder, "answer" if asking else "resume", ("running", "finished"))
         return
-    _listen_for_enter(job, folder)
-    screen = partial(show_run, console=open_console())
-    conclude(folder, runner.resume(job, folder, extend_s=extend_s, speed=speed, screen=screen))
+    conclude(folder, runner.resume(job, folder, extend_s=extend_s, speed=speed, screen=attend(folder)))
 
 
 def _extension_s(text: str | None, header: "Header", progress: "Progress") -> float:
-    from bench.plans.plan import LONGEST_S, length
+    from bench.plans.lengths import length, seconds
 
     if text is None:
         return 0.0
-    if progress.turn and progress.turn.points:
-        raise BadInput("A sweep of single pulses cannot be extended. Leave out --extend, or start a new run.")
+    if (progress.turn and progress.turn.points) or header.analysis.get("steps"):
+        raise BadInput("A sweep or a staircase cannot be extended. Leave out --extend, or start a new run.")
     try:
-        value, in_cycles = length(text)
-        if in_cycles and "cycles" not in header.clocks:
-            raise ValueError('this test counts no cycles. Give a time, such as "500 h"')
-        if (extend_s := value / header.clocks["cycles"] if in_cycles else value) > LONGEST_S:
-            raise ValueError(f"the limit is {LONGEST_S / 3600:g} h")
+        return seconds(length(text), header.analysis.get("cycle_s", 0.0))
     except ValueError as error:
         raise BadInput(f"--extend: {error}.") from None
-    return extend_s
 
 
-def _listen_for_enter(job: "Job", folder: "RunFolder") -> None:
-    """At a terminal, Enter answers the run's request. One pressed before the request answers nothing."""
+def attend(folder: "RunFolder") -> "Screen":
+    """The run's screen. At a terminal, Enter answers its request; one pressed before the request answers nothing."""
+    from bench.reports.console import open_console
+    from bench.reports.screen import show_run
     from bench.store.snapshot import Snapshot
 
     def listen() -> None:
         with suppress(OSError):
             while os.read(0, 256):
                 with suppress(BadInput), Snapshot(folder, live=True) as snapshot:
-                    if snapshot.progress.phase == "asking":
+                    if snapshot.progress.phase in ASKING:
                         folder.request("answer")
 
-    if job.sequence.one_at_a_time and sys.stdin and sys.stdin.isatty():
+    if sys.stdin and sys.stdin.isatty():
         if hasattr(signal, "SIGTTIN"):  # which would freeze a run that is in the background
             signal.signal(signal.SIGTTIN, signal.SIG_IGN)
         threading.Thread(target=listen, daemon=True).start()
+    return partial(show_run, console=open_console())
 
 
 def conclude(folder: "RunFolder", outcome: "Outcome") -> None:

@@ -108,7 +108,7 @@ class Detector:
             troubled = np.asarray(met.any(axis=(1, 2)))
             quiet = int(troubled.argmax()) if troubled.any() else len(troubled)
             stop = start + max(quiet, 1)
-            good = live & ~met[0].any(axis=0)
+            good = live & ~met[0].any(axis=0) & ~np.isnan(values[stop - 1])
             if quiet:
                 self._streak[:] = 0
                 self.disturbed[:] = False

@@ -1,87 +1,47 @@
 """The course of a run: settle, stress, cool; and after a fault or a pause, hold and start again."""
 
 import math
-from collections.abc import Callable, Generator, Iterator, Mapping
+from collections.abc import Generator, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
 
-from bench.engine.disk import Disk
-from bench.engine.judge import Judge
-from bench.engine.logbook import READINGS, Logbook
-from bench.engine.rig import Rig, SafeReport
-from bench.engine.site import Site
-from bench.engine.stress_clock import StressClock
-from bench.engine.stressing import Parts, Spell
+from bench.engine import attendance
+from bench.engine.control import LONGEST_BACK_OFF_S, Control, Ending, Hold
+from bench.engine.logbook import READINGS
+from bench.engine.stressing import Spell
 from bench.engine.sweeping import Sweeper
 from bench.engine.turns import Turns
-from bench.plans.job import Job
-from bench.store.recorder import Recorder
-from bench.store.records import Event, Exposure, State
 from calibration.units import TEMPERATURE, TIME, show
-from drivers.abilities import DigitalLines
 from drivers.link import Hazard, InstrumentError, LinkError, OutOfBand, Overload
-from sequences.contract import Cadence, Continuous, Destroyed, Sweep
+from sequences.contract import Continuous, Destroyed, Steps, Sweep
 
 MOST_SETBACKS = 10
-LONGEST_BACK_OFF_S = 60.0
 LONGEST_COOLING_S = 12 * 3600.0
-LONGEST_DISCHARGE_S = 60.0
 MOST_TICKS_TO_SETTLE = 40
-
-
-class Ending(Exception):
-    def __init__(self, state: State, reason: str, *, needs_operator: bool = False) -> None:
-        super().__init__(reason)
-        self.state, self.reason, self.needs_operator = state, reason, needs_operator
-
-
-class _Hold(Exception):
-    """The bench is to wait in its safe state."""
+NEARLY = 1 - 1e-9
 
 
 class Engine:
-    """`steps()` does the run and yields after each short step. `end()` must follow, however it stops."""
+    """`steps()` does the run and yields after each short step. `Control.end` must follow, however it stops."""
 
-    def __init__(self, job: Job, rig: Rig, site: Site, recorder: Recorder, notify: Callable[[Event], None]) -> None:
-        self._job, self._rig, self._site, self._recorder = job, rig, site, recorder
-        self._clock, self._limits = site.clock, job.station.settings.watch
-        self._progress = replace(recorder.progress, state="running", reason="", needs_operator=False)
-        self._cadence = Cadence(**recorder.header.cadence)
-        self._stress = StressClock(self._progress.stress_time_s, self._progress.uncounted_s)
-        self._judge = Judge(job, self._cadence, self._progress, self._isolate)
-        self.log = Logbook(recorder, site.clock, self._stress, job.plan.sample_every, notify)
-        self._parts = Parts(job, rig, self._cadence, self._stress, self._judge, self.log)
-        if (exposure := self._progress.exposure) is not None:
-            # Nobody saw the stress go off, and the monotonic clock has restarted if the PC has.
-            self._stress.expose(self._clock.now() - max(self._clock.utc() - exposure.since_utc, 0.0))
+    def __init__(self, control: Control, after_measuring: Ending | None = None) -> None:
+        """With `after_measuring`, the run was opened only for a read point, and then ends so."""
+        self._c, self._after_measuring, job = control, after_measuring, control.job
         self._enough_failed = math.ceil(job.plan.ending.failed_share * len(job.duts) - 1e-9)
-        if self._progress.duration_s != job.duration_s and self._judge.failed >= self._enough_failed:
+        if control.progress.duration_s != job.duration_s and control.judge.failed >= self._enough_failed:
             self._enough_failed = len(job.duts)  # it was extended on purpose, past that share
-        self._disk = Disk(site, recorder.folder.path, self._limits, self.log)
-        self._turns = Turns(turn, self._stress, self._judge) if (turn := self._progress.turn) else None
-        self._sweeper = None
-        if isinstance(job.sequence, Sweep) and self._turns:
-            self._sweeper = Sweeper(self._parts, job.sequence, self._turns, self._turn, self.commit)
-        self._pause_asked = self._stop_asked = self._answered = False
+        self._sweeper = Sweeper(control, job.sequence) if isinstance(job.sequence, Sweep) else None
+        self._unisolated: str | None = None
         self._setbacks = 0
-
-    def request(self, word: str) -> None:
-        if word == "halt":
-            raise Ending("interrupted", "halted by `ganbench safe`", needs_operator=True)
-        self._stop_asked |= word == "stop"
-        self._pause_asked = word == "pause"
-        self._answered = word == "answer"
 
     def steps(self) -> Iterator[None]:
         """Ends by raising `Ending`."""
-        if (report := self._make_safe()).problems:
-            yield from self._hold("the bench could not be made safe at the start", report)
+        yield from self._c.be_safe()
         while True:
             try:
                 yield from self._test()
-            except _Hold as hold:
-                yield from self._hold(str(hold))
+            except Hold as hold:
+                yield from self._c.hold(str(hold))
             except (OutOfBand, LinkError) as error:
                 yield from self._recover(error)
             except InstrumentError as error:
@@ -89,315 +49,259 @@ class Engine:
 
     def _test(self) -> Iterator[None]:
         """From the safe state, as far as the bench can go without settling again."""
-        sequence = self._job.sequence
-        if self._turns:
-            yield from self._seat(self._turns)
-        if self._sweeper:
+        c, sequence = self._c, self._c.job.sequence
+        c.obey()
+        if c.measure_asked or self._after_measuring:
+            yield from attendance.measure(c)
+            if self._after_measuring:
+                raise self._after_measuring
+            c.pause_asked = True
+            raise Hold("by the operator")
+        yield from self._read_point()
+        if reason := self._reason_to_finish():
+            if c.turns is None:
+                raise Ending("finished", reason)
+            yield from self._next_turn(c.turns)
+        elif c.turns and not c.turns.turn.seated:
+            yield from self._seat(c.turns)
+        elif self._sweeper:
             yield from self._sweep(self._sweeper)
+        else:
+            assert isinstance(sequence, Continuous)
+            yield from self._stress(sequence)
+
+    def _position(self, in_cycles: bool) -> float:
+        return self._c.cycles.closed if in_cycles and self._c.cycles else self._c.stress.counted_s
+
+    def _reason_to_finish(self, stress_s: float | None = None) -> str | None:
+        """Of the run, or of the turn."""
+        c, cycles = self._c, self._c.progress.duration_cycles
+        if c.turns and c.turns.over:
+            return "the turn is over"
+        if not self._sweeper and (
+            self._position(True) >= cycles
+            if cycles
+            else (stress_s or c.stress.counted_s) >= NEARLY * c.progress.duration_s
+        ):
+            return "the duration is complete"
+        if c.judge.failed >= self._enough_failed:
+            return f"{c.judge.failed} of {len(c.job.duts)} parts have failed"
+        if not c.judge.live.any():
+            return "no part is left in the test"
+        return self._unisolated and f"{self._unisolated} has failed and cannot be isolated"
+
+    def _read_point(self) -> Iterator[None]:
+        c, timetable = self._c, self._c.job.timetable
+        if not c.judge.live.any() or (c.turns and not c.turns.turn.seated):
             return
-        assert isinstance(sequence, Continuous)
+        position, last = self._position(timetable.in_cycles), c.progress.read_at
+        at_the_end = timetable.at_the_end and position * NEARLY > last and self._reason_to_finish()
+        if at_the_end or position >= NEARLY * timetable.next_after(last):
+            yield from attendance.read_point(c, position / NEARLY)
+
+    def _next_turn(self, turns: Turns) -> Iterator[None]:
+        c = self._c
+        turns.complete()
+        if (part := turns.next_part) is None:
+            raise Ending("finished", "every part has had its turn")
+        if c.judge.failed >= self._enough_failed:
+            raise Ending("finished", f"{c.judge.failed} of {len(c.job.duts)} parts have failed")
+        yield from c.be_safe()
+        turns.hand_to(part)
+        c.progress, self._setbacks = replace(c.progress, read_at=c.stress.counted_s or -1.0), 0
+
+    def _seat(self, turns: Turns) -> Iterator[None]:
+        c, name = self._c, self._c.job.duts[turns.turn.part].name
+        if (yield from attendance.ask(c, f"put {name} in the socket", {"insert": name})):
+            turns.change(seated=True)
+            c.log.event("info", f"{name} is in the socket", name)
+            c.enter("running", "heating")
+            c.commit()
+
+    def _sweep(self, sweeper: Sweeper) -> Iterator[None]:
+        c = self._c
+        assert c.turns is not None
+        sweeper.aim()
+        if c.turns.over:
+            return
+        yield from self._settle()
+        c.enter("running", "stress")
+        for _ in sweeper.steps():
+            self._setbacks *= c.turns.turn.pulse != "seen"
+            yield
+        c.job.sequence.release(c.rig)
+
+    def _stress(self, sequence: Continuous) -> Iterator[None]:
+        if sequence.steps and not (yield from self._climb(sequence, sequence.steps)):
+            return
         yield from self._settle()
         try:
             try:
-                yield from self._stress_parts(sequence)
+                yield from self._run_spell(sequence)
             except Overload:
                 with suppress(InstrumentError):
-                    sequence.blame(self._rig)
+                    sequence.blame(self._c.rig)
                 raise
         except Destroyed as destroyed:
             self._book(destroyed)
 
-    def end(self, ending: Ending) -> SafeReport:
-        """Make the bench safe. Nothing is stored until the next `commit`."""
-        self._stress.stop()
-        if ending.state != "finished" and self._stress.counted_s:
-            self.log.open_gap(READINGS, ending.reason)
-        report = self._make_safe()
-        self.log.close_link_gaps()
-        self.log.event("warning" if ending.state == "interrupted" else "notice", f"{ending.state}: {ending.reason}")
-        self._progress = replace(
-            self._progress,
-            state=ending.state,
-            phase="ended",
-            reason=ending.reason,
-            needs_operator=ending.needs_operator,
-        )
-        return report
-
-    def commit(self) -> None:
-        now, utc, since = self._clock.now(), self._clock.utc(), self._stress.uncounted_since
-        cutoffs = list(self._job.sequence.cutoffs)
-        self._recorder.commit(
-            replace(
-                self._progress,
-                utc=utc,
-                stress_time_s=self._stress.counted_s,
-                uncounted_s=self._stress.uncounted_s,
-                exposure=None if since is None else Exposure(since, since + utc - now, cutoffs),
-                gap=self.log.gap,
-                verdicts=self._judge.verdicts,
-                latest=self.log.latest,
-                conditions=self.log.latest_conditions,
-                turn=self._turns.turn if self._turns else None,
-                detection=self._judge.save(),
-                simulator=self._site.save(),
-            )
-        )
-
-    def _seat(self, turns: Turns) -> Iterator[None]:
-        """Once the part in the socket is done with, have the next put in."""
-        if turns.over:
-            if (part := turns.next_part) is None:
-                raise Ending("finished", "every part has had its turn")
-            if self._judge.failed >= self._enough_failed:
-                raise Ending("finished", f"{self._judge.failed} of {len(self._job.duts)} parts have failed")
-            yield from self._be_safe()
-            turns.hand_to(part)
-            self._setbacks = 0
-        if not turns.turn.seated:
-            name = self._job.duts[turns.turn.part].name
-            yield from self._ask(f"put {name} in the socket", {"insert": name})
-            turns.change(seated=True)
-            self.log.event("info", f"{name} is in the socket", name)
-            self._enter("running", "heating")
-            self.commit()
-
-    def _ask(self, what: str, deed: Mapping[str, Any]) -> Iterator[None]:
-        """Wait until the bench is off, discharged and cool. Then have a person do something at it."""
-        yield from self._be_safe()
-        began = self._clock.now()
-        for danger, patience_s in ((self._rig.still_charged, LONGEST_DISCHARGE_S), (self._rig.still_hot, math.inf)):
-            while why := danger():
-                if self._clock.now() - began > min(patience_s, self._limits.heat_up):
-                    raise Hazard(f"{why}, though it is off. Do not touch the bench")
-                self._enter("running", "cooling", why)
-                self._clock.sleep(self._cadence.watch_s)
-                yield from self._turn()
-        self._answered = self._site.operate(deed)
-        if not self._answered:
-            self.log.event("notice", f"the bench is safe: {what}, then press Enter or run `ganbench resume`")
-            self._progress = replace(self._progress, state="paused", phase="asking", reason=what, needs_operator=True)
-        while not self._answered:
-            self._site.idle()
-            yield from self._turn()
-
-    def _be_safe(self) -> Iterator[None]:
-        self._stress.stop()
-        if (report := self._make_safe()).problems:
-            yield from self._hold("the bench could not be made safe", report)
-
-    def _sweep(self, sweeper: Sweeper) -> Iterator[None]:
-        assert self._turns is not None
-        sweeper.aim()
-        if self._turns.over:
-            return
-        yield from self._settle()
-        self._enter("running", "stress")
-        for _ in sweeper.steps():
-            self._setbacks *= self._turns.turn.pulse != "seen"
-            yield
-        self._job.sequence.release(self._rig)
-
-    def _book(self, destroyed: Destroyed) -> None:
-        assert self._turns is not None
-        part, stress = self._turns.turn.part, self._stress
-        stress.stop()
-        self._make_safe()
-        if self._judge.verdicts[part].status == "survived":
-            self.log.verdict(self._judge.fail(part, str(destroyed), stress.counted_s + stress.uncounted_s))
-            self.log.album.failure(destroyed.signals, stress.counted_s, self._clock.utc(), part)
+    def _climb(self, sequence: Continuous, steps: Steps) -> Generator[None, None, bool]:
+        """To the level that the stress time calls for. False if that is not applied yet."""
+        c = self._c
+        step = min(int(c.stress.counted_s / steps.hold_s / NEARLY), len(steps.levels) - 1)
+        sequence.level, level = steps.levels[step], show(steps.levels[step], steps.dimension)
+        if step != c.progress.step:
+            deed = {steps.name: sequence.level}
+            if steps.by_hand and not (yield from attendance.ask(c, f"apply a {steps.name} of {level}", deed)):
+                return False
+            c.progress = replace(c.progress, step=step)
+            c.log.event("info", f"step {step + 1} of {len(steps.levels)}: {level}")
+        return True
 
     def _settle(self) -> Iterator[None]:
-        self._enter("running", "heating")
-        yield from self._turn()
-        self._rig.require_interlocks_closed()
-        self._job.sequence.prepare(self._rig)
-        watch, began = self._parts.watch("settling"), self._clock.now()
+        c = self._c
+        c.enter("running", "heating")
+        yield from c.turn()
+        c.rig.require_interlocks_closed()
+        c.job.sequence.prepare(c.rig)
+        watch, began = c.watch("settling"), c.clock.now()
         ready_since: float | None = None
         while True:
             watch.poll()
-            now = self._clock.now()
-            if watch.healthy:
-                self.log.conditions(watch.conditions)
-            if watch.healthy and self._job.sequence.ready(watch.conditions):
+            now = c.clock.now()
+            if watch.healthy and watch.conditions:
+                c.log.conditions(watch.conditions)
+            if watch.healthy and c.job.sequence.ready(watch.conditions):
                 ready_since = now if ready_since is None else ready_since
-                if now - ready_since >= self._job.plan.settle:
-                    self.log.close_link_gaps()
+                if now - ready_since >= c.job.plan.settle:
+                    c.log.close_link_gaps()
                     return
             else:
                 ready_since = None
-                if now - began > self._limits.heat_up + self._job.plan.settle:
-                    raise Hazard(f"the temperature has not settled in {show(now - began, TIME)}. Check the heater")
-            self._enter("running", "heating" if ready_since is None else "settling")
-            self._clock.sleep(self._cadence.reading_s)
-            yield from self._turn()
+                if now - began > c.limits.heat_up + c.job.plan.settle:
+                    raise Hazard(f"the conditions have not settled in {show(now - began, TIME)}. Check the heater")
+            c.enter("running", "heating" if ready_since is None else "settling")
+            c.clock.sleep(c.cadence.reading_s)
+            yield from c.turn()
 
-    def _stress_parts(self, sequence: Continuous) -> Iterator[None]:
-        spell = yield from self._apply(sequence)
-        while not (spell.settled and (reason := self._reason_to_finish(spell))):
-            yield from self._tick(spell, self._progress.duration_s - spell.read_until_s)
-            if self._clock.now() - spell.started_at > 4 * self._limits.grace and spell.settled:
-                self._setbacks = 0
-        if (
-            (cool_to := self._job.plan.ending.cool_to) is not None
-            and self._judge.live.any()
-            and not self._must_stop(spell)
+    def _run_spell(self, sequence: Continuous) -> Iterator[None]:
+        """Until the end, the next read point or the next step."""
+        c, timetable = self._c, self._c.job.timetable
+        if (spell := (yield from self._apply(sequence))) is None:
+            return
+        read_at = timetable.next_after(c.progress.read_at)
+        stops_s = [math.inf if c.progress.duration_cycles else c.progress.duration_s]
+        stops_s += [] if timetable.in_cycles else [read_at]
+        stops_s += [((c.progress.step or 0) + 1) * sequence.steps.hold_s] if sequence.steps else []
+        while not (
+            spell.settled
+            and (
+                spell.read_until_s >= NEARLY * min(stops_s)
+                or (timetable.in_cycles and self._position(True) >= read_at)
+                or self._reason_to_finish(spell.read_until_s)
+            )
         ):
+            yield from self._tick(spell, min(stops_s) - spell.read_until_s)
+            if c.clock.now() - spell.started_at > 4 * c.limits.grace and spell.settled:
+                self._setbacks = 0
+        if (cool_to := c.job.plan.ending.cool_to) is not None and c.judge.live.any() and not self._unisolated:
+            # Before a read point too: the parts would recover while they cooled without bias.
             try:
                 yield from self._cool(sequence, spell, cool_to)
-            except (_Hold, OutOfBand, LinkError) as error:
-                self.log.event("warning", f"cooling under bias was cut short: {error}")
-        if self._turns is None:
-            raise Ending("finished", reason)
-        self._turns.complete()
+            except (Hold, OutOfBand, LinkError) as error:
+                c.log.event("warning", f"cooling under bias was cut short: {error}")
+        c.stress.stop()
+        if not self._reason_to_finish():
+            sequence.release(c.rig)
+            c.stress.end_exposure(c.clock.now())
 
-    def _apply(self, sequence: Continuous) -> Generator[None, None, Spell]:
-        judge = self._judge
+    def _apply(self, sequence: Continuous) -> Generator[None, None, Spell | None]:
+        c, judge = self._c, self._c.judge
         judge.restart()
-        sequence.arm(self._rig)
+        c.close_cycle()
+        sequence.mid_cycle = bool(c.cycles and c.cycles.mid_cycle)
+        sequence.arm(c.rig)
         for part in range(len(judge.live)):
-            judge.idle[part] = self._connect(part, bool(judge.live[part])) and not judge.live[part]
-        zero = sequence.zero(self._rig, self._cadence)
-        self.log.zero(zero.volts)
+            judge.idle[part] = c.connect(part, bool(judge.live[part])) and not judge.live[part]
+        zero = sequence.zero(c.rig, c.cadence)
+        c.log.zero(zero.volts)
         for part in zero.broken:
             judge.idle[part] = False
             if judge.live[part]:
-                self._isolate(part)
-                self.log.verdict(judge.remove(part, "its channel does not read zero: check the wiring"))
+                c.connect(part, False)
+                c.log.verdict(judge.remove(part, "its channel does not read zero: check the wiring"))
         if not judge.live.any():
-            raise Ending("finished", "no part is left in the test")
-        self._rig.require_interlocks_closed()
+            return None
+        c.rig.require_interlocks_closed()
         # Stored first, so that after a crash the run knows that the stress may be on.
-        self._stress.expose(self._clock.now())
-        self._enter("running", "stress")
-        self.commit()
-        sequence.apply(self._rig)
-        while not sequence.approach(self._rig):
-            yield from self._turn()
-            self._rig.require_interlocks_closed()
-        spell = Spell(self._parts, sequence)
-        self.log.event("info", "stress on")
+        c.stress.expose(c.clock.now())
+        c.enter("running", "stress")
+        c.commit()
+        sequence.apply(c.rig)
+        while not sequence.approach(c.rig):
+            yield from c.turn()
+            c.rig.require_interlocks_closed()
+        spell = Spell(c, sequence)
+        c.log.event("info", "stress on")
         return spell
 
     def _cool(self, sequence: Continuous, spell: Spell, cool_to_c: float) -> Iterator[None]:
-        self._enter("running", "cooling")
-        self.log.event("info", f"cooling under bias to {show(cool_to_c, TEMPERATURE)}")
+        c = self._c
+        c.enter("running", "cooling")
+        c.log.event("info", f"cooling under bias to {show(cool_to_c, TEMPERATURE)}")
         spell.cool()
-        sequence.cool(self._rig, cool_to_c)
-        deadline = self._clock.now() + LONGEST_COOLING_S
+        sequence.cool(c.rig, cool_to_c)
+        deadline = c.clock.now() + LONGEST_COOLING_S
         while not (spell.settled and spell.watch.conditions["temperature"] <= cool_to_c):
-            if self._clock.now() > deadline or self._must_stop(spell):
-                raise _Hold("it took too long" if self._clock.now() > deadline else "a part cannot be isolated")
+            if c.clock.now() > deadline or self._unisolated:
+                raise Hold("it took too long" if c.clock.now() > deadline else "a part cannot be isolated")
             yield from self._tick(spell, LONGEST_BACK_OFF_S)
 
     def _tick(self, spell: Spell, remaining_s: float) -> Iterator[None]:
+        c = self._c
         # Before a pause or a stop, a failure that is being confirmed is given a moment to finish.
-        for _ in range(MOST_TICKS_TO_SETTLE if self._pause_asked or self._stop_asked else 0):
-            if not self._judge.undecided or self._judge.disturbed:
+        for _ in range(MOST_TICKS_TO_SETTLE if c.pause_asked or c.stop_asked else 0):
+            if not c.judge.undecided or c.judge.disturbed:
                 break
             spell.tick(0.0)
             yield
-        self._obey()
-        spell.tick(remaining_s, self._site.longest_block_s())
+        c.obey()
+        spell.tick(remaining_s, c.site.longest_block_s())
+        if c.job.plan.ending.unisolated == "stop" and c.turns is None:
+            self._unisolated = spell.cannot_isolate
         yield
 
-    def _must_stop(self, spell: Spell) -> bool:
-        return spell.cannot_isolate is not None and self._job.plan.ending.unisolated == "stop"
-
-    def _reason_to_finish(self, spell: Spell) -> str | None:
-        if spell.read_until_s >= self._progress.duration_s * (1 - 1e-9):
-            return "the duration is complete"
-        if self._judge.failed >= self._enough_failed:
-            return f"{self._judge.failed} of {len(self._job.duts)} parts have failed"
-        if not self._judge.live.any():
-            return "no part is left in the test"
-        return f"{spell.cannot_isolate} has failed and cannot be isolated" if self._must_stop(spell) else None
+    def _book(self, destroyed: Destroyed) -> None:
+        c, stress = self._c, self._c.stress
+        stress.stop()
+        c.make_safe()
+        for part in [c.turns.turn.part] if c.turns else destroyed.parts:
+            if c.judge.verdicts[part].status == "survived":
+                c.log.verdict(c.judge.fail(part, str(destroyed), stress.counted_s + stress.uncounted_s))
+                c.log.album.failure(destroyed.signals, stress.counted_s, c.clock.utc(), part)
 
     def _recover(self, error: InstrumentError) -> Iterator[None]:
-        self._stress.stop()
+        c = self._c
+        c.stress.stop()
         self._setbacks += 1
         if self._setbacks > MOST_SETBACKS:
             raise Ending("interrupted", f"{error} ({MOST_SETBACKS} restarts have not cured it)", needs_operator=True)
         if isinstance(error, OutOfBand) and self._release():
-            self.log.open_gap(READINGS, str(error))
-            self.log.event("warning", f"stress off, to set up again: {error}")
+            c.log.open_gap(READINGS, str(error))
+            c.log.event("warning", f"stress off, to set up again: {error}")
         else:
             yield  # waiting on a dead link twice in one step would look like a hang
-            yield from self._hold(str(error))
-        until = self._clock.now() + min(2.0 ** (self._setbacks - 1) - 1, LONGEST_BACK_OFF_S)
-        while self._clock.now() < until:
-            self._clock.sleep(self._cadence.reading_s)
+            yield from c.hold(str(error))
+        until = c.clock.now() + min(2.0 ** (self._setbacks - 1) - 1, LONGEST_BACK_OFF_S)
+        while c.clock.now() < until:
+            c.clock.sleep(c.cadence.reading_s)
             yield
 
     def _release(self) -> bool:
         """Take off the stress alone, leaving the oven hot. False if that could not be confirmed."""
         try:
-            self._job.sequence.release(self._rig)
+            self._c.job.sequence.release(self._c.rig)
         except InstrumentError:
             return False
-        self._stress.end_exposure(self._clock.now())
-        return True
-
-    def _hold(self, reason: str, report: SafeReport | None = None) -> Iterator[None]:
-        """Stay safe until every instrument answers, the disk has room, and nobody wants a pause."""
-        self._stress.stop()
-        if self._stress.counted_s:
-            self.log.open_gap(READINGS, reason)
-        report = report or self._make_safe()
-        self.log.event("notice" if self._pause_asked else "warning", f"paused: {reason}")
-        checked_at = healthy_at = self._clock.now()
-        wait_s = 1.0
-        while report.problems or self._pause_asked or self._disk.low:
-            self._enter("paused", "holding", reason)
-            if not report.only_links or self._clock.now() - healthy_at > self._limits.give_up:
-                raise Ending("interrupted", f"{reason}; {next(iter(report.problems.values()))}", needs_operator=True)
-            yield
-            if self._stop_asked:
-                raise Ending("stopped", "stopped by the operator", needs_operator=True)
-            self._site.idle() if self._pause_asked else self._clock.sleep(self._cadence.reading_s)
-            self._disk.check()
-            # Also while all is well: an instrument can come back from a power cut switched on.
-            if self._clock.now() - checked_at >= (wait_s if report.problems else LONGEST_BACK_OFF_S):
-                report = self._make_safe()
-                checked_at, wait_s = self._clock.now(), min(2 * wait_s, LONGEST_BACK_OFF_S)
-            healthy_at = healthy_at if report.problems else self._clock.now()
-        self.log.event("notice", "going on")
-
-    def _make_safe(self) -> SafeReport:
-        report = self._rig.make_safe()
-        if (off_at := report.first_safe_at(self._job.sequence.cutoffs)) is not None:
-            self._stress.end_exposure(off_at)
-        if bool(report.alarm) != bool(self._progress.alarm):
-            self.log.event("alarm" if report.alarm else "notice", report.alarm or "the bench is confirmed safe")
-        self._progress = replace(self._progress, alarm=report.alarm)
-        return report
-
-    def _turn(self) -> Iterator[None]:
-        yield
-        self._obey()
-
-    def _obey(self) -> None:
-        self.log.notice_clock_step()
-        self._disk.check()
-        if self._stop_asked:
-            raise Ending("stopped", "stopped by the operator", needs_operator=True)
-        if self._pause_asked:
-            raise _Hold("by the operator")
-        if self._disk.low:
-            raise _Hold("the disk is nearly full. Free some space, and the run goes on by itself")
-
-    def _enter(self, state: State, phase: str, reason: str = "") -> None:
-        self._progress = replace(
-            self._progress, state=state, phase=phase, reason=reason, needs_operator=self._pause_asked
-        )
-
-    def _isolate(self, part: int) -> bool:
-        return self._connect(part, False)
-
-    def _connect(self, part: int, connected: bool) -> bool:
-        """False if the slot has no enable line."""
-        if (pin := self._job.slots[part].enable) is None:
-            return False
-        lines: DigitalLines = self._rig.instrument(pin.instrument)
-        lines.set_line(pin.channel, connected)
+        self._c.stress.end_exposure(self._c.clock.now())
         return True

@@ -38,14 +38,23 @@ class Case:
 
 
 class Judge:
-    """`isolate(part)` switches a part off, and returns False if its slot cannot."""
+    """`isolate(part)` switches a part off, and returns False if its slot cannot. `stamp` adds cycles and step."""
 
-    def __init__(self, job: Job, cadence: Cadence, progress: Progress, isolate: Callable[[int], bool]) -> None:
+    def __init__(
+        self,
+        job: Job,
+        cadence: Cadence,
+        progress: Progress,
+        isolate: Callable[[int], bool],
+        stamp: Callable[[Verdict], Verdict],
+    ) -> None:
         saved, reading_s = progress.detection or {}, cadence.reading_s
-        self._isolate, self._reading_s = isolate, reading_s
+        self._isolate, self._stamp, self._reading_s = isolate, stamp, reading_s
+        self.dismissed: list[int] = []  # taken out by a ruling, and still to be isolated
         self._detectors = [
             Detector(quantity, job.criteria, reading_s, saved.get(quantity.name), sampled=bool(cadence.longest_gap_s))
             for quantity in job.sequence.quantities
+            if quantity.judged or any(criterion.quantity == quantity.name for criterion in job.criteria)
         ]
         self._verdicts = list(progress.verdicts)
         self.live = np.array([verdict.status == "survived" for verdict in self._verdicts])
@@ -59,7 +68,7 @@ class Judge:
     def verdicts(self) -> tuple[Verdict, ...]:
         good_until_s = np.min([detector.good_until_s for detector in self._detectors], axis=0).clip(0)
         return tuple(
-            Verdict(verdict.dut, time_s=float(until)) if verdict.status == "survived" else verdict
+            self._stamp(Verdict(verdict.dut, time_s=float(until))) if verdict.status == "survived" else verdict
             for verdict, until in zip(self._verdicts, good_until_s, strict=True)
         )
 
@@ -84,6 +93,7 @@ class Judge:
         for case in self._cases:
             self.live[case.finding.part], self.idle[case.finding.part] = True, False
         self._cases.clear()
+        self.dismissed.clear()
         self._recent.clear()
         for detector in self._detectors:
             detector.restart()
@@ -118,8 +128,15 @@ class Judge:
 
     def _decide(self, part: int, verdict: Verdict) -> Verdict:
         self._cases = [case for case in self._cases if case.finding.part != part]
-        self._verdicts[part], self.live[part] = verdict, False
-        return verdict
+        self._verdicts[part], self.live[part] = self._stamp(verdict), False
+        return self._verdicts[part]
+
+    def overrule(self, part: int, verdict: Verdict, *, in_turn: bool) -> None:
+        self._cases = [case for case in self._cases if case.finding.part != part]
+        self._verdicts[part], self.live[part] = verdict, verdict.status == "survived" and in_turn
+        self.dismissed.append(part)
+        if verdict.status == "survived":
+            self.passed(part, verdict.time_s)
 
     def feed(self, block: Block, times: Times, now: Callable[[], float], *, learn: bool) -> list[int]:
         """Judge a block, and isolate and return the parts that have failed in it."""
@@ -150,8 +167,8 @@ class Judge:
             verdict = Verdict(
                 self._verdicts[found.part].dut, found.status, found.time_s, found.time_end_s, found.criterion
             )
-            self._verdicts[found.part], self.idle[found.part] = verdict, case.isolated
-            booked.append((case, verdict))
+            self._verdicts[found.part], self.idle[found.part] = self._stamp(verdict), case.isolated
+            booked.append((case, self._verdicts[found.part]))
         return booked
 
     def save(self) -> dict[str, Any]:
@@ -165,7 +182,7 @@ class Judge:
         after = block.values[quantity.name][block.end_s - self._reading_s >= case.decided_at, part]
         normal = np.fmax(10 * quantity.resolution[part], np.abs(case.detector.baseline.level[part]))
         case.fallen = bool((np.abs(after) < normal).any())
-        case.readings_high += len(after)
+        case.readings_high += int((~np.isnan(after)).sum())
         if case.fallen or case.readings_high < READINGS_TO_FALL:
             return
         if part in self._would_not_fall:

@@ -12,7 +12,7 @@ from bench.engine.judge import Capture
 from bench.engine.stress_clock import StressClock
 from bench.store.layout import CLIPPED, GOOD, MISSING, OUT_OF_TEST
 from bench.store.recorder import Recorder
-from bench.store.records import Calibration, Event, Gap, Level, Verdict
+from bench.store.records import Calibration, Event, Gap, Level, Record, Verdict
 from calibration.chain import Floats
 from calibration.units import TIME, show
 from drivers.clock import Clock
@@ -27,7 +27,10 @@ def describe(verdict: Verdict) -> str:
     when = f"at {show(verdict.time_s, TIME)}"
     if verdict.time_end_s is not None:
         when = f"between {show(verdict.time_s, TIME, 6)} and {show(verdict.time_end_s, TIME, 6)}"
-    return f"{verdict.dut} {'failed' if verdict.status == 'failed' else 'was removed'} {when}: {verdict.criterion}"
+    if verdict.cycles is not None:
+        when += f" (cycle {verdict.cycles:.0f}{f' to {verdict.cycles_end:.0f}' if verdict.cycles_end else ''})"
+    what = {"failed": "failed", "removed": "was removed", "survived": "was good"}[verdict.status]
+    return f"{verdict.dut} {what} {when}" + (f": {verdict.criterion}" if verdict.criterion else "")
 
 
 class Logbook:
@@ -58,10 +61,12 @@ class Logbook:
         return self._gaps.get(READINGS)
 
     def event(self, level: Level, message: str, dut: str | None = None) -> None:
-        event = Event(self._clock.utc(), self._stress.counted_s, level, message, dut)
-        self._recorder.add(event)
-        if level != "info":
-            self._notify(event)
+        self.add(Event(self._clock.utc(), self._stress.counted_s, level, message, dut))
+
+    def add(self, record: Record) -> None:
+        self._recorder.add(record)
+        if isinstance(record, Event) and record.level != "info":
+            self._notify(record)
 
     def verdict(self, verdict: Verdict) -> None:
         self._recorder.add(verdict)
@@ -100,11 +105,11 @@ class Logbook:
         self._origin_s = now_s - self._stress.counted_s
         self._last_row = math.floor(self._stress.counted_s / self._sample_every_s + 1e-6)
 
-    def readings(self, block: Block, times: Times, in_test: Flags, *, keep_last: bool) -> None:
-        """Store the readings that are due, and with `keep_last` the block's last one in any case."""
+    def readings(self, block: Block, times: Times, in_test: Flags, *, keep: int) -> None:
+        """Store the readings that are due, and the block's last `keep` in any case."""
         number = np.floor((block.end_s - self._origin_s) / self._sample_every_s + 1e-6)
         due = number > np.concatenate([[self._last_row], number[:-1]])
-        due[-1] |= keep_last
+        due[len(due) - keep :] = True
         self._last_row = int(number[-1])
         self.latest = {name: np.where(in_test, v[-1], np.nan).tolist() for name, v in block.values.items()}
         if due.any():

@@ -1,6 +1,8 @@
 """Starting and resuming a run in this process: locks, guardian, signals, commits and the final file."""
 
+import json
 import logging
+import math
 import signal
 import sqlite3
 import threading
@@ -10,13 +12,15 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, replace
 from itertools import chain
-from typing import Any
+from typing import Any, Literal
 
 from bench.engine.alerts import Alerts, open_alerts
-from bench.engine.engine import Ending, Engine
+from bench.engine.control import Control, Ending
+from bench.engine.engine import Engine
 from bench.engine.heartbeat import Heartbeat
 from bench.engine.locks import InstrumentLocks
 from bench.engine.rig import Rig
+from bench.engine.rulings import Order
 from bench.engine.site import RealSite, Site
 from bench.engine.stored import first_progress, header_for, require_same_instruments
 from bench.errors import BadInput, BenchFailure
@@ -69,9 +73,9 @@ def resume(
     extend_s: float = 0.0,
     speed: float | None = None,
     screen: Screen = nullcontext,
-    only_to_stop: bool = False,
+    only: Literal["stop", "measure"] | None = None,
 ) -> Outcome:
-    """Become the engine of a run that has none."""
+    """Become the engine of a run that has none: to go on with it, or `only` for one thing."""
     with ExitStack() as stack:
         stack.enter_context(folder.claimed())
         _forget_requests(folder)
@@ -81,7 +85,7 @@ def resume(
         rehearsal = header.rehearsal and replace(header.rehearsal, speed=speed or header.rehearsal.speed)
         site = _site(job, folder, rehearsal, last.simulator)
         rig, locks = _take_bench(stack, job, folder, site, rehearsal)
-        if not only_to_stop:
+        if only != "stop":
             try:
                 require_same_instruments(header, rig.connect(), job)
             except (BadInput, BenchFailure):
@@ -97,11 +101,25 @@ def resume(
         duration_s = (last.stress_time_s if last.state == "finished" and not last.turn else last.duration_s) + extend_s
         if last.turn and extend_s:  # each survivor has another turn, and the socket may have been emptied since
             last = replace(last, turn=replace(last.turn, done=[], seated=last.turn.seated and last.state != "finished"))
+        if last.duration_cycles and extend_s:
+            cycles = (
+                last.cycles if last.state == "finished" else last.duration_cycles
+            ) + extend_s / job.sequence.cycle_s
+            last = replace(last, duration_cycles=math.ceil(cycles - 1e-6))
+        duration_s = duration_s if extend_s else last.duration_s
         with closing(Recorder(folder)) as recorder:
             recorder.commit(replace(last, state="running", phase="starting", gap=gap, duration_s=duration_s))
         runner = _Runner(job, folder, site, rig, locks, alerts)
-        if only_to_stop:
+        if only == "stop":
             return runner.run("reopened to stop it", screen, "stop")
+        if only == "measure":
+            state = last.state if last.state in ("finished", "stopped") else "interrupted"
+            return runner.run(
+                "reopened for a read point",
+                screen,
+                "measure",
+                Ending(state, last.reason or "to go on, resume it", needs_operator=True),
+            )
         return runner.run(f"resumed, and extended by {extend_s / 3600:g} h" if extend_s else "resumed", screen)
 
 
@@ -167,20 +185,22 @@ class _Runner:
     locks: InstrumentLocks | None  # None in a rehearsal
     alerts: Alerts
 
-    def run(self, opening: str, screen: Screen, request: str | None = None) -> Outcome:
+    def run(
+        self, opening: str, screen: Screen, request: str | None = None, after_measuring: Ending | None = None
+    ) -> Outcome:
         orders: dict[str, Any] = {"folder": str(self.folder.path.resolve())}
         if self.locks is not None:
             station = self.job.station.document
             orders["station"] = {"path": str(station.path.resolve()), "text": station.text}
         with _signals_noted() as signals:
             with closing(Recorder(self.folder)) as recorder, screen(self.folder):
-                engine = Engine(self.job, self.rig, self.site, recorder, self.alerts.send)
-                engine.log.event("info", opening)
+                control = Control(self.job, self.rig, self.site, recorder, self.alerts.send)
+                control.log.event("info", opening)
                 if request:
-                    engine.request(request)
+                    control.request(request)
                 heartbeat = Heartbeat(orders)
                 try:
-                    self._drive(engine, recorder, heartbeat, signals)
+                    self._drive(control, Engine(control, after_measuring), recorder, heartbeat, signals)
                 except Ending as raised:
                     ending = raised
                 except (sqlite3.Error, OSError) as error:
@@ -190,24 +210,26 @@ class _Runner:
                     reason = str(error) if known else f"an error in ganbench: {error!r}"
                     ending = Ending("interrupted", reason, needs_operator=True)
                 heartbeat.pulse(90)
-                alarm = engine.end(ending).alarm
+                alarm = control.end(ending).alarm
                 # If the disk is full, the last commit stands, and the run opens as interrupted.
                 with suppress(sqlite3.Error, OSError):
-                    engine.commit()
+                    control.commit()
                 heartbeat.dismiss()
                 self.rig.close()
                 if self.locks is not None:
                     self.locks.release()
             return Outcome(ending, alarm, finish(self.folder))
 
-    def _drive(self, engine: Engine, recorder: Recorder, heartbeat: Heartbeat, signals: list[str]) -> None:
+    def _drive(
+        self, control: Control, engine: Engine, recorder: Recorder, heartbeat: Heartbeat, signals: list[str]
+    ) -> None:
         heartbeat.pulse(3600)  # the file of a long run takes a while to rebuild
         if not recorder.follow():
-            engine.log.event("warning", "run.h5 is open in another program, so it will not follow the run")
+            control.log.event("warning", "run.h5 is open in another program, so it will not follow the run")
         heartbeat.wait_until_guarded()
         with _kept_awake() if self.locks else nullcontext(True) as awake:
             if not awake:
-                engine.log.event("info", "this PC cannot be kept awake by software: check its power settings")
+                control.log.event("info", "this PC cannot be kept awake by software: check its power settings")
             if self.locks:
                 self.alerts.beat_while(lambda: heartbeat.beating)
             due, told = 0.0, False
@@ -222,11 +244,17 @@ class _Runner:
                 if time.monotonic() < due:
                     continue
                 if request := self.folder.take_request():
-                    engine.request(request)
+                    control.request(request)
                 while not heartbeat.news.empty():
-                    engine.log.event("warning", heartbeat.news.get())
+                    control.log.event("warning", heartbeat.news.get())
                 if self.alerts.undelivered and not told:
                     told = True
-                    engine.log.event("info", "an alert could not be delivered; it will be tried again")
-                engine.commit()
+                    control.log.event("info", "an alert could not be delivered; it will be tried again")
+                for slip in (slips := self.folder.orders()):
+                    with suppress(OSError, ValueError, TypeError):
+                        control.carry_out(Order(**json.loads(slip.read_bytes())))
+                control.commit()
+                for slip in slips:
+                    with suppress(OSError):
+                        slip.unlink()
                 due = time.monotonic() + COMMIT_S

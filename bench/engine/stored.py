@@ -8,7 +8,7 @@ from typing import Any
 
 from bench.errors import BadInput
 from bench.files.document import Document
-from bench.plans.job import Job, load_job
+from bench.plans.job import Job, cycle_s, load_job
 from bench.store.layout import streams_for
 from bench.store.records import Header, Measured, Progress, RehearsalSettings, SourceFile, Turn, Verdict
 from drivers.abilities import Identity
@@ -50,14 +50,22 @@ def header_for(
         instruments={name: dict(vars(identity)) for name, identity in identities.items()},
         cadence=dict(vars(cadence)),
         rehearsal=rehearsal,
-        analysis={**sequence.analysis, "shifts": {c.quantity: c.threshold for c in job.criteria if c.kind == "shift"}},
+        analysis={
+            **sequence.analysis,
+            "cycle_s": cycle_s(sequence),
+            "steps": (steps := sequence.steps)
+            and {"name": steps.name, "unit": steps.dimension.symbol, "levels": steps.levels},
+            "shifts": {c.quantity: c.threshold for c in job.criteria if c.kind == "shift"},
+        },
     )
 
 
 def first_progress(job: Job, utc: float, simulator: dict[str, Any] | None) -> Progress:
     turn = Turn([[0.0, 0.0] for _ in job.duts]) if job.sequence.one_at_a_time else None
-    verdicts = tuple(Verdict(dut.name) for dut in job.duts)
-    return Progress("running", job.duration_s, verdicts, utc, simulator=simulator, turn=turn)
+    verdicts = tuple(Verdict(dut.name, cycles=0 if job.sequence.cycle_s else None) for dut in job.duts)
+    return Progress(
+        "running", job.duration_s, verdicts, utc, simulator=simulator, turn=turn, duration_cycles=job.duration_cycles
+    )
 
 
 def _documents(header: Header) -> dict[str, Document]:

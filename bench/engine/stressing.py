@@ -1,53 +1,31 @@
 """One unbroken spell of stress: read, watch, judge, store."""
 
 import math
-from dataclasses import dataclass
 
+from bench.engine.control import Control
 from bench.engine.detection import Times
-from bench.engine.judge import Judge
-from bench.engine.logbook import READINGS, Logbook
-from bench.engine.rig import Rig
-from bench.engine.stress_clock import StressClock
-from bench.engine.watch import Watch
-from bench.plans.job import Job
+from bench.engine.logbook import READINGS
 from drivers.link import LinkError, OutOfBand, Overrun
-from sequences.contract import Block, Cadence, Continuous, Phase
+from sequences.contract import Block, Continuous
 
 RETRY_S = 0.5
 # Early captures are this factor apart in time, which is even on a logarithmic axis.
 EARLY_SPACING = 1.1
 
 
-@dataclass(frozen=True)
-class Parts:
-    """What a spell of stress works with. All of it outlives the spell."""
-
-    job: Job
-    rig: Rig
-    cadence: Cadence
-    stress: StressClock
-    judge: Judge
-    log: Logbook
-
-    def watch(self, phase: Phase) -> Watch:
-        monitors = [*self.job.sequence.monitors(self.rig, phase), *self.rig.monitors()]
-        grace_s = self.job.station.settings.watch.grace
-        return Watch(monitors, self.rig.clock, self.cadence.watch_s, grace_s, self.log.link)
-
-
 class Spell:
     """Starts the stress clock. Any error that it raises ends the spell."""
 
-    def __init__(self, parts: Parts, sequence: Continuous) -> None:
-        self._p, self._sequence, self._clock = parts, sequence, parts.rig.clock
-        self._grace_s = parts.job.station.settings.watch.grace
+    def __init__(self, control: Control, sequence: Continuous) -> None:
+        self._c, self._sequence, self._clock = control, sequence, control.rig.clock
+        self._grace_s = control.job.station.settings.watch.grace
         self.started_at = self._ticked_at = self._clock.now()
-        parts.stress.start(self.started_at)
-        parts.log.start_rows(self.started_at)
-        parts.log.album.restart()
-        self._origin_s, self._tried_at = self.started_at - parts.stress.counted_s, -math.inf
-        self.watch = parts.watch("stress")
-        self.read_until_s = parts.stress.counted_s
+        control.stress.start(self.started_at)
+        control.log.start_rows(self.started_at)
+        control.log.album.restart()
+        self._origin_s, self._tried_at = self.started_at - control.stress.counted_s, -math.inf
+        self.watch = control.watch("stress")
+        self.read_until_s = control.stress.counted_s
         self.cannot_isolate: str | None = None
         self._cooling = False
         self._blind_since: float | None = None
@@ -56,20 +34,23 @@ class Spell:
     @property
     def settled(self) -> bool:
         """Everything that has been read is decided, and the bench is in sight."""
-        return self._has_read and self._blind_since is None and self.watch.healthy and not self._p.judge.undecided
+        return self._has_read and self._blind_since is None and self.watch.healthy and not self._c.judge.undecided
 
     def cool(self) -> None:
         """The bias stays on and the parts are still judged, but the time no longer counts."""
         self._cooling = True
-        self._p.stress.stop()
-        self.watch = self._p.watch("cooling")
+        self._c.stress.stop()
+        self.watch = self._c.watch("cooling")
 
     def tick(self, remaining_s: float, longest_s: float = math.inf) -> None:
         """Read no further than `remaining_s` of stress ahead, and take no more than `longest_s` over it."""
-        p, reading_s = self._p, self._p.cadence.reading_s
-        longest_s = max(min(longest_s, p.cadence.readings_per_block * reading_s), reading_s)
+        c, reading_s = self._c, self._c.cadence.reading_s
+        longest_s = max(min(longest_s, c.cadence.readings_per_block * reading_s), reading_s)
+        while c.judge.dismissed:
+            c.connect(part := c.judge.dismissed[-1], bool(c.judge.live[part]))
+            c.judge.dismissed.pop()
         readings, spent_s = 1, reading_s
-        if p.cadence.longest_gap_s:
+        if c.cadence.longest_gap_s:
             wait_s = max(self._capture_due(remaining_s) - self._clock.now(), 0.0)
             readings, spent_s = int(wait_s <= longest_s), min(wait_s, longest_s)
             self._clock.sleep(spent_s)
@@ -80,20 +61,20 @@ class Spell:
         late_s, self._ticked_at = self._clock.now() - self._ticked_at - spent_s, self._clock.now()
         if late_s > self._grace_s + reading_s:
             raise OutOfBand(f"nothing was watched for {late_s:.0f} s: the PC slept or stalled")
-        self.watch.poll(hurry=p.judge.waiting)
+        self.watch.poll(hurry=c.judge.waiting)
         if not self._cooling:
-            p.stress.confirm(self.watch.confirmed_at, self.watch.trusted_for_s)
+            c.stress.confirm(self.watch.confirmed_at, self.watch.trusted_for_s)
         if block is not None:
             self._take(block)
         self._book()
         if self.watch.healthy:
-            p.log.conditions(self.watch.conditions)
+            c.log.conditions(self.watch.conditions)
         if readings:
             self._require_sight(block)
 
     def _capture_due(self, remaining_s: float) -> float:
         """On the clock: densely at first, then at whole multiples of the sampling interval in stress time."""
-        cadence, last_s = self._p.cadence, self._tried_at - self._origin_s
+        cadence, last_s = self._c.cadence, self._tried_at - self._origin_s
         if not self.settled:
             return self._tried_at + cadence.reading_s
         on_the_grid_s = (math.floor(last_s / cadence.longest_gap_s) + 1) * cadence.longest_gap_s
@@ -101,14 +82,14 @@ class Spell:
         return self._origin_s + min(early_s, on_the_grid_s, self.read_until_s + remaining_s)
 
     def _read(self, readings: int) -> Block | None:
-        p = self._p
+        c = self._c
         try:
-            return self._sequence.step(p.rig, readings)
+            return self._sequence.step(c.rig, readings)
         except LinkError as error:
-            if p.log.gap is None:
-                p.log.event("warning", f"readings interrupted: {error}")
-            p.log.open_gap(READINGS, str(error))
-            p.judge.interrupt()
+            if c.log.gap is None:
+                c.log.event("warning", f"readings interrupted: {error}")
+            c.log.open_gap(READINGS, str(error))
+            c.judge.interrupt()
             if not isinstance(error, Overrun) or self._blind_since is not None:
                 self._clock.sleep(RETRY_S)
             return None
@@ -116,35 +97,42 @@ class Spell:
             self._tried_at = self._clock.now()
 
     def _take(self, block: Block) -> None:
-        p = self._p
-        stress_s, most_s = p.stress.stamp(block.end_s)
-        warm = (block.end_s - self.started_at > p.job.warm_up_s) & (not self._cooling)
-        times, in_test = Times(block.end_s, stress_s, most_s, warm), p.judge.live.copy()
-        found = p.judge.feed(block, times, self._clock.now, learn=not self._cooling)
-        p.log.readings(block, times, in_test, keep_last=bool(found or block.signals))
+        c = self._c
+        stress_s, most_s = c.stress.stamp(block.end_s)
+        warm = (block.end_s - self.started_at > c.job.warm_up_s) & (not self._cooling)
+        times, in_test = Times(block.end_s, stress_s, most_s, warm), c.judge.live.copy()
+        for part, why in block.lost.items():
+            if c.judge.live[part]:
+                c.connect(part, False)
+                c.log.verdict(c.judge.remove(part, why))
+        found = c.judge.feed(block, times, self._clock.now, learn=not self._cooling)
+        whole = c.cycles is not None and c.cycles.in_profile and self._sequence.keeps_profiles
+        c.log.readings(block, times, in_test, keep=len(stress_s) if whole else int(bool(found or block.signals)))
+        if c.cycles:
+            c.cycles.take(block, float(stress_s[-1]), self._clock.utc(), c.judge.live)
         if block.signals:
             shot = block.signals, float(stress_s[-1]), self._clock.utc()
-            p.log.album.offer(*shot, int(in_test.argmax()), good=not p.judge.undecided)
+            c.log.album.offer(*shot, int(in_test.argmax()), good=not c.judge.undecided)
             for part in found:
-                p.log.album.failure(*shot, part)
+                c.log.album.failure(*shot, part)
         self.read_until_s, self._has_read = float(stress_s[-1]), True
-        if p.judge.disturbed:
-            if p.log.gap is None:
-                p.log.event("warning", "the channels have moved together: the bench is at fault, not the parts")
-            p.log.open_gap(READINGS, "the channels moved together")
+        if c.judge.disturbed:
+            if c.log.gap is None:
+                c.log.event("warning", "the channels have moved together: the bench is at fault, not the parts")
+            c.log.open_gap(READINGS, "the channels moved together")
         else:
-            p.log.close_gap(READINGS)
+            c.log.close_gap(READINGS)
 
     def _book(self) -> None:
-        for case, verdict in self._p.judge.book(self.watch.confirmed_at):
-            self._p.log.verdict(verdict)
+        for case, verdict in self._c.judge.book(self.watch.confirmed_at):
+            self._c.log.verdict(verdict)
             if case.capture is not None:
-                self._p.log.capture(case.finding.part, verdict, case.capture)
+                self._c.log.capture(case.finding.part, verdict, case.capture)
             if not case.isolated:
                 self.cannot_isolate = verdict.dut
 
     def _require_sight(self, block: Block | None) -> None:
-        if block is not None and not self._p.judge.disturbed:
+        if block is not None and not self._c.judge.disturbed:
             self._blind_since = None
         elif self._blind_since is None:
             self._blind_since = self._clock.now()

@@ -1,9 +1,8 @@
 """A part's sweep of single pulses. That a pulse is about to go is stored first, so that none is ever fired twice."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
-from bench.engine.stressing import Parts
-from bench.engine.turns import Turns
+from bench.engine.control import Control
 from drivers.link import Hazard, Overload
 from sequences.contract import Shot, Sweep
 
@@ -11,22 +10,18 @@ LOOK_AGAIN_S = 0.02
 
 
 class Sweeper:
-    """`turn()` lets the engine obey requests; `commit()` stores the run's state before it returns."""
-
-    def __init__(
-        self, parts: Parts, sweep: Sweep, turns: Turns, turn: Callable[[], Iterator[None]], commit: Callable[[], None]
-    ) -> None:
-        self._p, self._sweep, self._turns, self._turn, self._commit = parts, sweep, turns, turn, commit
-        self._clock = parts.rig.clock
+    def __init__(self, control: Control, sweep: Sweep) -> None:
+        assert control.turns is not None
+        self._c, self._sweep, self._turns, self._clock = control, sweep, control.turns, control.clock
         # A process that ended a moment ago may have fired one.
         self._rested_at = self._clock.now() + sweep.rest_s
 
     def aim(self) -> bool:
         """At the pulse whose health check is still due, or else at the next. True if the bench must settle for it."""
         if self._turns.turn.pulse == "fired":
-            self._p.log.event("warning", f"pulse {self._turns.turn.point + 1} was not captured, and is not fired again")
+            self._c.log.event("warning", f"pulse {self._turns.turn.point + 1} was not captured, and is not fired again")
             self._store(Shot(), "unseen")
-        turn, points = self._turns.turn, self._p.job.points(self._turns.turn.part)
+        turn, points = self._turns.turn, self._c.job.points(self._turns.turn.part)
         self._turns.change(points=len(points))
         if turn.point >= len(points) and not turn.pulse:
             self._turns.complete()
@@ -35,12 +30,12 @@ class Sweeper:
 
     def steps(self) -> Iterator[None]:
         """Until the part's turn is over, or the next point needs another temperature."""
-        p = self._p
-        self._sweep.arm(p.rig)
-        p.log.zero(self._sweep.zero(p.rig, p.cadence).volts)
+        c = self._c
+        self._sweep.arm(c.rig)
+        c.log.zero(self._sweep.zero(c.rig, c.cadence).volts)
         while not self._turns.over:
-            yield from self._turn()
-            p.rig.require_interlocks_closed()
+            yield from c.turn()
+            c.rig.require_interlocks_closed()
             after_a_pulse = bool(self._turns.turn.pulse)
             if self._healthy() and not after_a_pulse:
                 yield from self._pulse()
@@ -48,10 +43,10 @@ class Sweeper:
                 return
 
     def _healthy(self) -> bool:
-        p, turn = self._p, self._turns.turn
+        c, turn = self._c, self._turns.turn
         try:
-            self._sweep.load(p.rig)
-            ailment = self._sweep.ailment(p.rig)
+            self._sweep.load(c.rig)
+            ailment = self._sweep.ailment(c.rig)
         except Overload as overload:
             if turn.point and turn.pulse != "unseen" and not turn.overloaded:
                 self._turns.change(overloaded=True)
@@ -61,47 +56,47 @@ class Sweeper:
                 ) from overload
             ailment = "health check: it is shorted"
         if ailment is None:
-            p.judge.passed(turn.part, p.stress.counted_s)
+            c.judge.passed(turn.part, c.stress.counted_s)
             self._turns.change(pulse="", overloaded=False)
         elif turn.point:
-            p.log.verdict(p.judge.fail(turn.part, ailment, p.stress.counted_s + p.stress.uncounted_s))
+            c.log.verdict(c.judge.fail(turn.part, ailment, c.stress.counted_s + c.stress.uncounted_s))
         else:
-            p.log.verdict(p.judge.remove(turn.part, f"before its first pulse, {ailment}"))
+            c.log.verdict(c.judge.remove(turn.part, f"before its first pulse, {ailment}"))
         return ailment is None
 
     def _pulse(self) -> Iterator[None]:
-        p, part = self._p, self._turns.turn.part
+        c, part = self._c, self._turns.turn.part
         while (left_s := self._rested_at - self._clock.now()) > 0:
-            self._clock.sleep(max(min(left_s, p.cadence.watch_s), 1e-3))
-            yield from self._turn()
-        watch = p.watch("stress")
+            self._clock.sleep(max(min(left_s, c.cadence.watch_s), 1e-3))
+            yield from c.turn()
+        watch = c.watch("stress")
         watch.poll()
         while not watch.healthy:
             self._clock.sleep(LOOK_AGAIN_S)
-            yield from self._turn()
+            yield from c.turn()
             watch.poll()
-        p.log.conditions(watch.conditions, now=True)
-        self._sweep.await_pulse(p.rig)
+        c.log.conditions(watch.conditions, now=True)
+        self._sweep.await_pulse(c.rig)
 
-        width_s = p.job.points(part)[self._turns.turn.point]["width"]
-        counted_s, uncounted_s = p.stress.counted_s, p.stress.uncounted_s
-        p.stress.reset(counted_s, uncounted_s + width_s)
+        width_s = c.job.points(part)[self._turns.turn.point]["width"]
+        counted_s, uncounted_s = c.stress.counted_s, c.stress.uncounted_s
+        c.stress.reset(counted_s, uncounted_s + width_s)
         self._turns.change(pulse="fired")
-        self._commit()
+        c.commit()
         try:
-            self._sweep.fire(p.rig)
+            self._sweep.fire(c.rig)
         finally:
             self._rested_at = self._clock.now() + width_s + self._sweep.rest_s
-        shot = self._sweep.collect(p.rig)
+        shot = self._sweep.collect(c.rig)
 
-        p.stress.reset(counted_s + (shot.broke_after_s or width_s), uncounted_s)
+        c.stress.reset(counted_s + (shot.broke_after_s or width_s), uncounted_s)
         self._store(shot, "seen")
         if shot.broke_after_s is not None:
-            p.judge.passed(part, p.stress.counted_s)
-            p.log.verdict(p.judge.fail(part, "its current ran away", p.stress.counted_s + uncounted_s))
-        self._commit()
+            c.judge.passed(part, c.stress.counted_s)
+            c.log.verdict(c.judge.fail(part, "its current ran away", c.stress.counted_s + uncounted_s))
+        c.commit()
 
     def _store(self, shot: Shot, pulse: str) -> None:
         turn = self._turns.turn
-        self._p.log.shot(turn.part, self._p.job.points(turn.part)[turn.point], shot)
+        self._c.log.shot(turn.part, self._c.job.points(turn.part)[turn.point], shot)
         self._turns.change(point=turn.point + 1, pulse=pulse)

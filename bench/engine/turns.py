@@ -26,7 +26,7 @@ class Turns:
         self.turn = replace(self.turn, **changes)
 
     def complete(self) -> None:
-        self.change(done=[*self.turn.done, self.turn.part])
+        self.change(done=sorted({*self.turn.done, self.turn.part}))
 
     def hand_to(self, part: int) -> None:
         """The stress is known to be off."""

@@ -44,7 +44,7 @@ class Watch:
     @property
     def confirmed_at(self) -> float:
         """The latest moment at which every condition is known to have been right."""
-        return min(post.confirmed_at for post in self._posts)
+        return min((post.confirmed_at for post in self._posts), default=self._clock.now())
 
     @property
     def healthy(self) -> bool:

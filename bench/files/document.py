@@ -117,6 +117,8 @@ class Document:
             message = f"is not a known key. {suggestion(str(key[-1]), _fields_at(model, key[:-1]))}"
         elif error["type"] == "missing":
             message = "is missing. Add it; the files that `ganbench init` writes show how"
+        elif error["type"] == "string_pattern_mismatch":
+            message = "it does not have the form that this key takes; the manual shows it"
         elif error["type"] in ("model_type", "dict_type"):
             message = "it must be a table of keys and values"
         elif error["type"] == "list_type" and isinstance(error["input"], dict):

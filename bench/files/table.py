@@ -4,14 +4,15 @@ import csv
 import io
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
 from bench.errors import BadInput
-from bench.files.text import read_text
+from bench.files.text import read_bytes, read_text
+from bench.files.workbook import read_sheets
 
 MOST_BYTES = 100_000_000
 MOST_TITLE_ROWS = 50
@@ -131,6 +132,10 @@ def _find_row(
 
 def read_table(path: Path, is_header: Callable[[list[str]], bool], wanted: str) -> Table:
     """The table under the first row that `is_header` accepts. `wanted` describes that row."""
+    if (start_of_file := read_bytes(path, 4)) == b"PK\3\4":
+        return _read_workbook(path, is_header, wanted)
+    if start_of_file == b"\xd0\xcf\x11\xe0":
+        raise BadInput(f"{path}: it is an old .xls workbook, or has a password. Save it as .xlsx or CSV.")
     lines = read_text(path, MOST_BYTES).split("\n")
     start, delimiter = _find_row(path, lines, is_header, f"a header row with {wanted}")
     return _read_body(path, lines, start, _cells(lines[start], delimiter), delimiter)
@@ -147,26 +152,47 @@ def read_numbers(path: Path, is_data: Callable[[list[str]], bool], wanted: str) 
     return _read_body(path, lines, first - 1, above, delimiter)
 
 
+def _read_workbook(path: Path, is_header: Callable[[list[str]], bool], wanted: str) -> Table:
+    tables = {}
+    for name, rows in read_sheets(path):
+        top = [[_tidy(cell) for cell in row] or [""] for row in rows[:MOST_TITLE_ROWS]]
+        if (start := next((n for n, cells in enumerate(top) if is_header(cells)), None)) is not None:
+            tables[name] = start, top[: start + 1], rows
+    if len(tables) != 1:
+        cause = f"the sheets {' and '.join(tables)} each have such a table" if tables else "no sheet has a table"
+        raise BadInput(f"{path}: {cause}. It needs one, under a header row with {wanted}.")
+    ((start, top, rows),) = tables.values()
+    return _table(path, "\t", top[-1], top, enumerate(rows[start + 1 :], start + 2))
+
+
 def _read_body(path: Path, lines: list[str], start: int, header: list[str], delimiter: str) -> Table:
-    rows, numbers = [], []
     reader = csv.reader(io.StringIO("\n".join(lines[start + 1 :])), delimiter=delimiter, skipinitialspace=True)
+    titles = [_cells(line, delimiter) for line in lines[: start + 1]]
     try:
-        for cells in reader:
-            row = [_tidy(cell) for cell in cells]
-            # A spreadsheet's #DIV/0! is a bad cell, not a comment.
-            if not any(row) or row[0][:2] in ("#", "# ", "#\t") or row == header:
-                continue
-            numbers.append(start + 1 + reader.line_num)
-            if any(row[len(header) :]):
-                raise BadInput(
-                    f"{path}, line {numbers[-1]}: it has more cells than the header. "
-                    f'Put quotes around any cell that holds a "{delimiter}".'
-                )
-            rows.append(row + [""] * (len(header) - len(row)))
+        return _table(path, delimiter, header, titles, ((start + 1 + reader.line_num, cells) for cells in reader))
     except csv.Error as error:
         raise BadInput(f"{path}, line {start + 1 + reader.line_num}: {error}. Look for an open quote.") from None
+
+
+def _table(
+    path: Path, delimiter: str, header: list[str], titles: list[list[str]], body: Iterable[tuple[int, list[str]]]
+) -> Table:
+    rows, numbers, width = [], [], len(header)
+    for number, cells in body:
+        joined = "".join(cells)
+        row = (
+            cells if joined.isascii() and " " not in joined and "\t" not in joined else [_tidy(cell) for cell in cells]
+        )
+        # A spreadsheet's #DIV/0! is a bad cell, not a comment.
+        if not any(row) or row[0][:2] in ("#", "# ", "#\t") or row == header:
+            continue
+        if len(row) > width and any(row[width:]):
+            raise BadInput(
+                f"{path}, line {number}: it has more cells than the header. "
+                f"Give each column a heading, and put quotes around any cell that holds a {delimiter!r}."
+            )
+        numbers.append(number)
+        rows.append(row if len(row) >= width else row + [""] * (width - len(row)))
     if not rows:
-        raise BadInput(f"{path}: there are no rows under its header on line {start + 1}. Add some.")
-    return Table(
-        path, delimiter, header, start + 1, rows, numbers, [_cells(line, delimiter) for line in lines[: start + 1]]
-    )
+        raise BadInput(f"{path}: there are no rows under its header on line {len(titles)}. Add some.")
+    return Table(path, delimiter, header, len(titles), rows, numbers, titles)

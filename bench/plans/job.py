@@ -8,14 +8,17 @@ from typing import Any, Literal
 
 from bench.errors import suggestion
 from bench.files.document import Document
+from bench.plans.lengths import seconds
 from bench.plans.part import Part, find_part
-from bench.plans.plan import LONGEST_S, Plan
+from bench.plans.plan import Plan
+from bench.plans.read_points import Limits, Timetable
 from bench.plans.station import Station, load_station
 from bench.store.records import Dut
 from calibration import units
 from sequences.catalog import find_sequence, sequence_names
 from sequences.contract import Demand, Sequence, Sweep, Unworkable
-from sequences.settings import Settings, Slot
+from sequences.parametric import DRAIN_COMPLIANCE_A, Parametric
+from sequences.settings import Pin, Settings, Slot
 
 Kind = Literal["above", "below", "shift", "jump"]
 KINDS: tuple[Kind, ...] = ("above", "below", "shift", "jump")
@@ -44,6 +47,23 @@ class Job:
     slots: tuple[Slot, ...]  # one for each of `duts`
     criteria: tuple[Criterion, ...]
     duration_s: float  # for each part, where they take turns
+    timetable: Timetable
+
+    @property
+    def duration_cycles(self) -> int | None:
+        counted = self.sequence.cycle_s and self.plan.duration and self.plan.duration.in_cycles
+        return math.ceil(self.plan.duration.value) if counted and self.plan.duration else None
+
+    @property
+    def limits(self) -> Limits:
+        """The plan's, and where it has none the part record's."""
+        return self.part.limits.model_copy(update=self.plan.read_points.limits.model_dump(exclude_none=True))
+
+    @property
+    def parametric(self) -> Parametric:
+        tests, rating_v = self.plan.read_points, self.part.ratings.drain_voltage
+        drain_v = tests.drain_voltage or (0.8 * rating_v if rating_v else tests.gate_voltage)
+        return Parametric(tests.threshold_current, tests.gate_voltage, drain_v, tests.drain_current)
 
     @property
     def warm_up_s(self) -> float:
@@ -110,28 +130,67 @@ def load_job(document: Document, station_file: Document | None = None, part_file
         source = document if error.key.startswith("stress") else station.document
         raise source.error(error.key, str(error)) from None
     _require_safe_order(sequence, station)
-    if plan.ending.cool_to is not None and sequence.trace_points:
-        raise document.error("ending.cool_to", "a bench that reads with a scope cannot cool under bias. Remove the key")
+    if plan.ending.cool_to is not None and not sequence.cools_under_bias:
+        raise document.error("ending.cool_to", "this kind of test cannot cool under bias. Remove the key")
     if plan.ending.cool_to is not None and not 30 <= plan.ending.cool_to < sequence.leg.get("temperature_c", 0):
         raise document.error("ending.cool_to", "it must be at least 30 °C, and below the stress temperature")
     if plan.failure and isinstance(sequence, Sweep):
         raise document.error("failure", "single pulses are judged by their waveform and a health check. Remove it")
     checked = (sequence, stress, wiring, duts, tuple(slots), _criteria(document, plan, sequence))
-    return Job(document, plan, station, part_file, part, *checked, _duration_s(document, plan, sequence))
+    job = Job(
+        document,
+        plan,
+        station,
+        part_file,
+        part,
+        *checked,
+        _duration_s(document, plan, sequence),
+        _timetable(document, plan, sequence),
+    )
+    if station.meter and job.timetable != Timetable():
+        tests, meter = job.parametric, Pin(station.meter, "")
+        levels = {"gate_voltage": tests.gate_v, "drain_voltage": tests.drain_v}
+        demands = [Demand(f"read_points.{key}", meter, units.VOLTAGE, volts) for key, volts in levels.items()]
+        amperes = max(tests.drain_current_a, DRAIN_COMPLIANCE_A)
+        try:
+            for demand in (*demands, Demand("read_points.drain_current", meter, units.CURRENT, amperes)):
+                _require_allowed(demand, station)
+        except Unworkable as error:
+            raise document.error(error.key, str(error)) from None
+    return job
+
+
+def cycle_s(sequence: Sequence) -> float:
+    return sequence.cycle_s or (1 / sequence.clocks["cycles"] if "cycles" in sequence.clocks else 0.0)
 
 
 def _duration_s(document: Document, plan: Plan, sequence: Sequence) -> float:
-    value, in_cycles = plan.duration or (math.inf, False)
-    if in_cycles and "cycles" not in sequence.clocks:
-        raise document.error("duration", 'this test counts no cycles. Give a time, such as "1000 h"')
+    """A sweep or a staircase has a length of its own, which a duration can only cut short."""
+    own_s = sequence.steps.hold_s * len(sequence.steps.levels) if sequence.steps else math.inf
     if isinstance(sequence, Sweep):
-        widths = [[point["width"] for point in sequence.points(part)] for part in range(len(plan.duts))]
-        return min(value, max(map(sum, widths)))
-    if plan.duration is None:
+        own_s = max(sum(point["width"] for point in sequence.points(part)) for part in range(len(plan.duts)))
+    try:
+        duration_s = min(own_s, seconds(plan.duration, cycle_s(sequence)) if plan.duration else math.inf)
+    except ValueError as error:
+        raise document.error("duration", str(error)) from None
+    if math.isinf(duration_s):
         raise document.error("duration", 'is missing. Add it, such as duration = "1000 h"')
-    if (duration_s := value / sequence.clocks["cycles"] if in_cycles else value) > LONGEST_S:
-        raise document.error("duration", f"that is more than the limit of {LONGEST_S / 3600:g} h")
     return duration_s
+
+
+def _timetable(document: Document, plan: Plan, sequence: Sequence) -> Timetable:
+    at, every = plan.read_points.at or [], plan.read_points.every
+    between = [span for span in (*at, every) if span and 0 < span.value < math.inf]
+    if between and isinstance(sequence, Sweep):
+        raise document.error("read_points", 'a sweep has them only at its ends. Write at = ["start", "end"]')
+    in_cycles = bool(sequence.cycle_s) and any(span.in_cycles for span in between)
+    if in_cycles and not all(span.in_cycles for span in between):
+        raise document.error("read_points", "some are times and some are cycles. Use one or the other")
+    try:
+        size = {span: span.value if in_cycles else seconds(span, cycle_s(sequence)) for span in (*at, every) if span}
+    except ValueError as error:
+        raise document.error("read_points", str(error)) from None
+    return Timetable(tuple(size[span] for span in at), size[every] if every else None, in_cycles)
 
 
 def _require_safe_order(sequence: Sequence, station: Station) -> None:
@@ -169,9 +228,7 @@ def _require_allowed(demand: Demand, station: Station) -> None:
     key = demand.limit or dimension.name
     most, least = getattr(limits, key, None), limits.lowest_temperature if dimension is units.TEMPERATURE else None
     if most is None and demand.required:
-        raise station.document.error(
-            ("instruments", name, "limits", key), "is missing. A bench that pulses must state it"
-        )
+        raise station.document.error(("instruments", name, "limits", key), "is missing. This kind of test needs it")
     if key == "rest":
         most, least = None, most
     if most is not None and demand.value > most:

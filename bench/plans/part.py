@@ -4,6 +4,7 @@ from pathlib import Path
 
 from bench.errors import suggestion
 from bench.files.document import Document
+from bench.plans.read_points import Limits
 from calibration import units
 from sequences import settings as s
 
@@ -21,6 +22,7 @@ class Part(s.Settings):
     name: str
     source: str = ""
     ratings: Ratings
+    limits: Limits = Limits()
 
 
 def find_part(name: str, plan: Document) -> Document:

@@ -1,21 +1,15 @@
 """The plan: what to do this time."""
 
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from calibration import units
+from bench.plans.lengths import Length, length, not_too_long
+from bench.plans.read_points import ReadPointSettings
 from sequences import settings as s
 
 MOST_DUTS = 256
-LONGEST_S = 200_000 * 3600.0
 SHORTEST_SAMPLE_S = 0.01
-
-
-def _not_too_long(value: float) -> float:
-    if value > LONGEST_S:
-        raise ValueError(f"the limit is {LONGEST_S / 3600:g} h")
-    return value
 
 
 def _not_too_often(value: float) -> float:
@@ -30,21 +24,7 @@ def _name(value: str) -> str:
     return value.strip()
 
 
-class Length(NamedTuple):
-    """Of a test: in seconds, or in cycles."""
-
-    value: float
-    in_cycles: bool
-
-
-def length(text: object) -> Length:
-    in_cycles = any(word in str(text).lower() for word in units.CYCLES.spellings)
-    if (value := units.parse(text, units.CYCLES if in_cycles else units.TIME)) <= 0:
-        raise ValueError("it must be above zero")
-    return Length(value if in_cycles else _not_too_long(value), in_cycles)
-
-
-Span = Annotated[s.Seconds, AfterValidator(_not_too_long)]
+Span = Annotated[s.Seconds, AfterValidator(not_too_long)]
 Name = Annotated[str, AfterValidator(_name)]
 
 
@@ -79,6 +59,7 @@ class Plan(s.Settings):
     warm_up: Span | None = None
     stress: dict[str, Any]
     failure: Annotated[list[FailureSettings], Field(max_length=32)] = Field(default_factory=list)
+    read_points: ReadPointSettings = ReadPointSettings()
     ending: EndingSettings = EndingSettings()
     duts: Annotated[
         dict[str, Annotated[DutSettings, BeforeValidator(lambda v: {"name": v} if isinstance(v, str) else v)]],

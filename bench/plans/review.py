@@ -6,6 +6,7 @@ import numpy as np
 
 from bench.plans.job import Job
 from bench.plans.part import RATED_IN
+from bench.plans.read_points import Timetable
 from bench.store.layout import streams_for
 from calibration.units import CYCLES, SHARE, SIZE, TEMPERATURE, TIME, show
 from sequences.contract import Sweep
@@ -35,7 +36,12 @@ def review(job: Job, free_bytes: float) -> Review:
     if isinstance(job.sequence, Sweep):
         rows = sum(len(job.points(part)) for part in range(turns))
         kept = 2 * rows
-    counts = {"readings": rows, "conditions": rows, "waveforms": kept}
+    counts = {
+        "readings": rows,
+        "conditions": rows,
+        "waveforms": kept,
+        "cycles": round(job.duration_s / (job.sequence.cycle_s or np.inf)),
+    }
     disk_bytes = sum(
         counts.get(stream.name, 0) * (stream.dtype(len(job.duts)).itemsize * COPIES_AT_PEAK + JOURNAL_BYTES_PER_ROW)
         for stream in streams_for(job.sequence)
@@ -44,7 +50,7 @@ def review(job: Job, free_bytes: float) -> Review:
     if bare := [
         dut.slot
         for dut, slot in zip(job.duts, job.slots, strict=True)
-        if slot.enable is None and not job.sequence.one_at_a_time
+        if slot.enable is None and job.criteria and not job.sequence.one_at_a_time
     ]:
         then = "ends the run" if plan.ending.unisolated == "stop" else "stays under bias while the rest go on"
         warnings.append(f"No enable line in slot {', '.join(bare)}: a part that fails there {then}.")
@@ -56,7 +62,10 @@ def review(job: Job, free_bytes: float) -> Review:
         job.sequence.describe(),
         _schedule(job),
         _ratings(job),
-        [f"{criterion.name}, for {criterion.confirm} readings in a row" for criterion in job.criteria],
+        [
+            f"{criterion.name}, for {criterion.confirm} reading{'s in a row' * (criterion.confirm > 1)}"
+            for criterion in job.criteria
+        ],
         rows,
         disk_bytes,
         warnings,
@@ -74,11 +83,17 @@ def _schedule(job: Job) -> list[str]:
     elif sequence.one_at_a_time:
         lines.append(f"stress each part for {duration}, or until it fails")
     else:
+        duration = f"{job.duration_cycles:,} cycles, about {duration}" if job.duration_cycles else duration
         lines.append(f"stress for {duration}, or until {share} failed")
     for name, rate in sequence.clocks.items():
         lines.append(f"{name.replace('_', ' ')}: {show(job.duration_s * rate, CYCLES if name == 'cycles' else TIME)}")
     if sequence.one_at_a_time:
         lines.insert(0, f"one part at a time: {job.duts[0].name} must be in the socket now, and the rest are asked for")
+    if (table := job.timetable) != Timetable():
+        unit = CYCLES if table.in_cycles else TIME
+        when = [{0: "the start", np.inf: "the end"}.get(at) or show(at, unit) for at in table.at]
+        when += [f"the start, every {show(table.every, unit)} and the end"] if table.every else []
+        lines.append(f"pause for a read point at {', '.join(when)}")
     if ending.cool_to is not None:
         lines.append(f"cool to {show(ending.cool_to, TEMPERATURE)} under bias")
     return [*lines, f"make safe, in the order {', '.join(job.station.safe_order)}"]
@@ -101,11 +116,12 @@ def _ratings(job: Job) -> list[str]:
 
 
 def _criterion_warnings(job: Job) -> list[str]:
-    warnings = (
-        []
-        if job.criteria or isinstance(job.sequence, Sweep)
-        else ["The plan has no [[failure]] criterion: no part can be found to fail."]
-    )
+    read = job.timetable != Timetable()
+    warnings = []
+    if not (job.criteria or read or isinstance(job.sequence, Sweep)):
+        warnings.append("The plan has no [[failure]] criterion and no read point: no part can be found to fail.")
+    if read and not any([*job.limits.model_dump().values(), *job.plan.read_points.drift.model_dump().values()]):
+        warnings.append("The read points have no limits and no drift to be judged against.")
     for criterion in job.criteria:
         quantity = next(q for q in job.sequence.quantities if q.name == criterion.quantity)
         step, most = float(np.max(quantity.resolution)), float(np.min(quantity.full_scale))
@@ -119,6 +135,6 @@ def _criterion_warnings(job: Job) -> list[str]:
         if criterion.kind == "shift" and most < np.inf and step / criterion.threshold > most / 100:
             least = show(step / criterion.threshold, quantity.dimension, 2)
             warnings.append(f'"{criterion.name}" lies below what {resolves}, for any part under {least}.')
-        if criterion.confirm == 1:
+        if criterion.confirm == 1 and not quantity.debounced:
             warnings.append(f'"{criterion.name}" has confirm = 1: one spike would fail a part.')
     return warnings

@@ -12,6 +12,7 @@ from bench.errors import suggestion
 from bench.files.document import Document
 from drivers import abilities
 from drivers.catalog import Driver, driver_names, find_driver
+from drivers.scpi_supply import Commands
 from sequences import settings as s
 
 MOST_INSTRUMENTS = 64
@@ -44,6 +45,14 @@ class InstrumentSettings(s.Settings):
     parity: Annotated[Literal["none", "even", "odd"], s.AnyCase] = "none"
     unit: Annotated[int, Field(ge=1, le=247, strict=True)] = 1
     limits: LimitSettings = LimitSettings()
+    word_order: Annotated[Literal["low-first", "high-first"], s.AnyCase] | None = None
+    run_event: Annotated[int, Field(ge=1, le=8, strict=True)] | None = None
+    commands: Commands | None = None
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The keys that only some drivers take."""
+        return self.model_dump(include={"word_order", "run_event", "commands"}, exclude_none=True)
 
 
 class Interlock(s.Settings):
@@ -90,6 +99,11 @@ class Station:
     def alerts_path(self) -> Path | None:
         return self.document.path.parent / self.settings.alerts if self.settings.alerts else None
 
+    @property
+    def meter(self) -> str | None:
+        """The instrument that measures at read points."""
+        return next((name for name, driver in self.drivers.items() if abilities.SourceMeter in driver.channels), None)
+
     def pin_board(self) -> s.PinBoard:
         return s.PinBoard(self.drivers, taken={lock.line: f'interlock "{lock.name}"' for lock in self.interlocks})
 
@@ -112,6 +126,7 @@ class Station:
                 limits.rest,
             ),
             tuple(channel for channel in outputs if channel in wired),
+            entry.options,
         )
 
     def location(self, name: str) -> str:
@@ -166,6 +181,10 @@ def _driver(document: Document, name: str, entry: InstrumentSettings) -> Driver:
         raise document.error((*at, "serial"), 'give the hexadecimal number on the label, such as "01F2A3B4"')
     if driver.link == "modbus" and entry.serial:
         raise document.error((*at, "serial"), "this controller cannot tell its serial number. Remove the key")
+    for key in entry.options.keys() - set(driver.options):
+        raise document.error((*at, key), "this driver does not take it. Remove the key")
+    if "commands" in driver.options and entry.commands is None:
+        raise document.error((*at, "commands"), 'is missing. Add at least commands = { model = "..." }')
     for limit in driver.required_limits:
         if getattr(entry.limits, limit) is None:
             raise document.error((*at, "limits", limit), "is missing. Give the most that this bench may be set to")

@@ -14,7 +14,7 @@ from bench.analysis.sources import join, life_of
 from bench.analysis.study import FitResult, study
 from bench.errors import BadInput
 from bench.files.text import require_new, write_new
-from bench.reports import plots, scope_plots
+from bench.reports import endurance_plots, plots, scope_plots
 from bench.reports.canvas import Picture
 from bench.reports.overview import clock_lines, when
 from bench.reports.wording import condition_text, fit_lines
@@ -47,14 +47,17 @@ def _conclude(snapshots: Sequence[Snapshot]) -> Conclusion:
         return Conclusion(None, str(error))
     figures = []
     if fit is not None:
-        figures.append(("Weibull plot", plots.weibull(source.data, fit, varied, source.simulated)))
+        figures.append(("Weibull plot", plots.weibull(source, fit, varied)))
         if at:
             figures.append(("Life against voltage", plots.life_against_voltage(source.data, fit, at, source.simulated)))
     return Conclusion(result, figures=tuple(figures))
 
 
 def _pictures(snapshot: Snapshot) -> list[Picture]:
-    return [*scope_plots.PLOTS.get(snapshot.header.sequence, plots.traces)(snapshot), *scope_plots.waveforms(snapshot)]
+    own = endurance_plots.cycles if snapshot.header.counts_cycles else plots.traces
+    drawers = [scope_plots.PLOTS.get(snapshot.header.sequence, own), scope_plots.waveforms, endurance_plots.read_points]
+    drawers[:0] = [endurance_plots.staircase] * bool(snapshot.header.analysis.get("steps"))
+    return [picture for draw in drawers for picture in draw(snapshot)]
 
 
 def write_report(folders: Sequence[RunFolder], target: Path) -> FitResult | None:

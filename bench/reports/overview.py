@@ -18,6 +18,8 @@ MOST_ROWS = 16
 
 
 def when(verdict: Verdict) -> str:
+    if verdict.cycles is not None:
+        return f"{verdict.cycles:.0f}{f' to {verdict.cycles_end:.0f}' if verdict.cycles_end else ''} cycles"
     if verdict.time_end_s is None:
         return show(verdict.time_s, TIME)
     return f"{show(verdict.time_s, TIME, 6)} to {show(verdict.time_end_s, TIME, 6)}"
@@ -28,6 +30,8 @@ def headline(snapshot: Snapshot) -> str:
     failed = sum(verdict.status == "failed" for verdict in progress.verdicts)
     state = progress.phase if snapshot.state == "running" else snapshot.state
     done = f"{show(progress.stress_time_s, TIME)} of {show(progress.duration_s, TIME)}"
+    if progress.duration_cycles:
+        done = f"{progress.cycles} of {progress.duration_cycles:.0f} cycles"
     if turn := progress.turn:
         done = f"pulse {turn.point} of {turn.points}" if turn.points else done
         done = f"{snapshot.header.duts[turn.part].name}, {done}"
@@ -42,7 +46,7 @@ def headline(snapshot: Snapshot) -> str:
 
 def clock_lines(snapshot: Snapshot) -> list[tuple[str, str]]:
     return [
-        (name, f"{value:.4g}") if name == "cycles" else (name.removesuffix("_s").replace("_", " "), show(value, TIME))
+        (name, f"{value:.7g}") if name == "cycles" else (name.removesuffix("_s").replace("_", " "), show(value, TIME))
         for name, value in status_of(snapshot)["clocks"].items()
     ]
 
@@ -56,7 +60,12 @@ def overview(snapshot: Snapshot, extra: list[tuple[str, str]], *, compact: bool 
     lines += [("damage", damage) for damage in snapshot.damage]
     parts: list[RenderableType] = [Text(title, "bold"), Text(headline(snapshot))]
     if compact:
-        parts.append(ProgressBar(max(progress.duration_s, 1e-9), progress.stress_time_s, width=60))
+        share = (
+            progress.cycles / progress.duration_cycles
+            if progress.duration_cycles
+            else progress.stress_time_s / progress.duration_s
+        )
+        parts.append(ProgressBar(1.0, share, width=60))
     parts += [_duts(snapshot, compact), pairs(lines + extra)]
     if status["alarm"]:
         parts.append(Text(f"ALARM: {status['alarm']}", "bold red"))

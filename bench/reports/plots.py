@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter, FuncFormatter, NullFormatter
 
+from bench.analysis.life_table import LifeSource
 from bench.analysis.traces import binned
 from bench.reports.canvas import FAILED, REMOVED, SURVIVED, Picture, colour, image, single, time_unit
 from bench.reports.wording import condition_text
@@ -51,14 +52,16 @@ def traces(snapshot: Snapshot) -> list[Picture]:
     return [(f"{measured.label} of each part against stress time", image(figure, snapshot.header.simulated))]
 
 
-def weibull(data: LifeData, fit: LifeFit, varied: list[str], simulated: bool) -> str:
+def weibull(source: LifeSource, fit: LifeFit, varied: list[str]) -> str:
     """Each leg's failures and the fitted line, on Weibull paper."""
-    figure, axes = single(4.2)
+    (figure, axes), data, simulated = single(4.2), source.data, source.simulated
 
     def paper(fraction: np.ndarray) -> np.ndarray:
         return np.asarray(np.log(-np.log1p(-fraction)))
 
-    unit_s, unit = time_unit(float(np.fmax(data.time, data.time_end)[data.failed].max()))
+    unit_s, unit = (
+        (1.0, "") if source.in_cycles else time_unit(float(np.fmax(data.time, data.time_end)[data.failed].max()))
+    )
     ends = np.array([0.01, 0.99])
     for number, (condition, rows) in enumerate(data.legs()):
         shade = colour(number)
@@ -67,7 +70,12 @@ def weibull(data: LifeData, fit: LifeFit, varied: list[str], simulated: bool) ->
         axes.plot(time_s / unit_s, paper(fraction), "o", color=shade, markersize=4.5, label=label)
         if len(time_s):
             axes.plot([fit.life(end, condition) / unit_s for end in ends], paper(ends), color=shade, linewidth=1)
-    axes.set(xscale="log", xlabel=f"stress time ({unit})", ylabel="failed (%)", ylim=paper(np.array([0.008, 0.995])))
+    axes.set(
+        xscale="log",
+        xlabel=f"stress time ({unit})" if unit else "cycles",
+        ylabel="failed (%)",
+        ylim=paper(np.array([0.008, 0.995])),
+    )
     axes.set_yticks(paper(PERCENTS / 100), [f"{percent:g}" for percent in PERCENTS])
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     narrow = axes.get_xlim()[1] < 5 * axes.get_xlim()[0]

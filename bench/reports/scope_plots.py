@@ -158,13 +158,17 @@ def waveforms(snapshot: Snapshot) -> list[Picture]:
             trace, failure = waveform.trace, waveform.reason == "failure"
             label = f"{'failure, at' if failure else 'at'} {show(waveform.stress_time_s, TIME, 3)}"
             if snapshot.progress.turn and snapshot.progress.turn.points:
-                label = "the pulse that failed it" if failure else "first pulse" if waveform is kept[0] else "last pulse"
+                label = (
+                    "the pulse that failed it" if failure else "first pulse" if waveform is kept[0] else "last pulse"
+                )
             values = np.where(trace.clipped(), math.nan, trace.values)
             axes.plot(trace.time_s / unit_s, values, color=FAILED if failure else shade, linewidth=0.7, label=label)
         axes.set_ylabel(signal)
         axes.yaxis.set_major_formatter(EngFormatter(kept[0].unit))
     panels[-1].set_xlabel(f"time from the trigger ({unit}); clipped samples are not drawn")
-    figure.legend(*panels[0].get_legend_handles_labels(), frameon=False, fontsize=9, ncols=2, loc="outside lower center")
+    figure.legend(
+        *panels[0].get_legend_handles_labels(), frameon=False, fontsize=9, ncols=2, loc="outside lower center"
+    )
     return [(f"Waveforms of {dut}", image(figure, snapshot.header.simulated))]
 
 

@@ -8,7 +8,7 @@ from contextlib import contextmanager, nullcontext, suppress
 from rich.console import Console, Group, RenderableType
 from rich.live import Live
 
-from bench.analysis.kinds import kind_of, results_of
+from bench.analysis.kinds import kind_of
 from bench.analysis.sources import life_of
 from bench.analysis.study import study
 from bench.reports.console import pairs, tables
@@ -35,7 +35,7 @@ def fit_so_far(snapshot: Snapshot) -> RenderableType:
             lines = fit_lines(study(source)[0])[1:]
         except ValueError:
             lines = [("fit", "not yet: too few failures")]
-    return Group(pairs(lines), tables(results_of(snapshot)[:1]))
+    return Group(pairs(lines), tables(kind_of(snapshot).results(snapshot)[:1]))
 
 
 class _Screen:

@@ -1,6 +1,7 @@
 """The files of a run's folder, who is using it, and requests to its engine."""
 
 import os
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -105,13 +106,22 @@ class RunFolder:
 
     def take_request(self) -> str | None:
         """The most drastic request that is waiting."""
-        for word in ("halt", "stop", "pause", "resume", "answer"):
+        for word in ("halt", "stop", "pause", "measure", "resume", "answer"):
             path = self.path / f".request-{word}"
             if path.exists():
                 with suppress(OSError):
                     path.unlink()
                     return word
         return None
+
+    def leave_order(self, body: bytes) -> Path:
+        """The engine deletes the file once it has stored the outcome."""
+        draft = self.path / f".order-{time.time_ns()}-{os.getpid()}"
+        draft.write_bytes(body)
+        return draft.replace(draft.with_suffix(".json"))
+
+    def orders(self) -> list[Path]:
+        return sorted(self.path.glob(".order-*.json"))
 
 
 class Busy(BadInput):

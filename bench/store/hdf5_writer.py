@@ -11,12 +11,14 @@ import numpy as np
 
 from bench.store.hdf5_source import SMALL_CACHE
 from bench.store.journal import Piece
-from bench.store.records import Calibration, Event, Gap, Header, Progress, Record, Verdict, encode
+from bench.store.records import Amendment, Calibration, Event, Gap, Header, Progress, ReadPoint, Record, Verdict, encode
 
 # The 1.10 format is the oldest with SWMR, and it has checksums on its metadata.
 LIBVER = ("v110", "v110")
 CHUNK_VALUES = 16384
 WAVEFORMS_PER_CHUNK = 16
+# A record's numbers, by how their names end.
+UNITS = {"s": "s", "utc": "s", "v": "V", "a": "A", "ohm": "ohm", "cycles": "1", "cycles_end": "1", "step": "1"}
 PACKED = {"compression": "gzip", "compression_opts": 3}
 
 
@@ -37,8 +39,7 @@ def _table(entry: Any, name: str, kind: type[Record], records: Sequence[Record])
     group = _group(entry, name, "NXcollection")
     for field in fields(kind):
         values = [getattr(record, field.name) for record in records if isinstance(record, kind)]
-        if field.name.endswith(("_s", "utc", "_v")):
-            unit = "V" if field.name.endswith("_v") else "s"
+        if unit := UNITS.get(field.name.rpartition("_")[2]) or UNITS.get(field.name):
             group.create_dataset(field.name, data=np.array(values, dtype=float)).attrs["units"] = unit
         else:
             _texts(group, field.name, values)
@@ -124,6 +125,8 @@ class Hdf5Writer:
         _table(entry, "events", Event, records)
         _table(entry, "gaps", Gap, [*records, *filter(None, [progress.gap])])
         _table(entry, "calibrations", Calibration, records)
+        _table(entry, "read_points", ReadPoint, records)
+        _table(entry, "amendments", Amendment, records)
 
     def close(self) -> None:
         self._file.close()

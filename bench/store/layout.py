@@ -59,8 +59,11 @@ def streams_for(sequence: "Sequence") -> tuple[Stream, ...]:
         readings += [Column(f"{quantity.name}_raw", "<f4", "V", quantity.raw, per_dut=True)] * bool(quantity.raw)
         readings.append(Column(f"{quantity.name}_flag", "u1", "1", FLAG_MEANING, per_dut=True))
     conditions = [Column(name, "<f4", unit.symbol, "As measured.") for name, unit in sequence.conditions.items()]
+    cycles = [Column(c.name, "<f4", c.dimension.symbol, c.description, c.per_dut) for c in sequence.cycle_columns]
+    number = Column("cycle", "<u4", "1", "From 1. The times are those of its end.")
     return (
         Stream("readings", sequence.quantities[0].name, "stress_time", tuple(readings)),
         Stream("conditions", conditions[0].name, "utc", (STRESS_TIME, UTC, *conditions)),
         _waveforms(sequence.trace_points) if sequence.trace_points else CAPTURES,
+        *([Stream("cycles", cycles[0].name, "cycle", (STRESS_TIME, UTC, number, *cycles))] if cycles else []),
     )

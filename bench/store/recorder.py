@@ -65,6 +65,10 @@ class Recorder:
                 draft.unlink(missing_ok=True)
         return True
 
+    def stored(self, kind: type[Record]) -> list[Any]:
+        with Snapshot(self.folder, live=True) as snapshot:
+            return snapshot.records(kind)
+
     def add_rows(self, stream: str, rows: Any) -> None:
         if len(rows):
             self._rows.setdefault(stream, []).append(rows)

@@ -11,6 +11,7 @@ FORMAT_VERSION = 1
 
 State = Literal["running", "paused", "interrupted", "stopped", "finished"]
 Status = Literal["survived", "failed", "removed"]
+STATUSES: tuple[Status, ...] = ("survived", "failed", "removed")
 Level = Literal["info", "notice", "warning", "alarm"]  # all but info are sent as alerts
 
 
@@ -99,6 +100,10 @@ class Header:
     format_version: int = FORMAT_VERSION
     analysis: dict[str, Any] = field(default_factory=dict)  # what the sequence's results need
 
+    @property
+    def counts_cycles(self) -> bool:
+        return any(stream.name == "cycles" for stream in self.streams)
+
     def stream(self, name: str) -> Stream:
         return next(stream for stream in self.streams if stream.name == name)
 
@@ -132,6 +137,9 @@ class Verdict:
     time_s: float = 0.0
     time_end_s: float | None = None
     criterion: str | None = None
+    cycles: float | None = None  # the same two moments, where cycles are counted one by one
+    cycles_end: float | None = None
+    step: int | None = None  # the level that was applied, from 0
 
 
 @dataclass(frozen=True)
@@ -164,12 +172,42 @@ class Calibration:
     zero_v: list[float]
 
 
-Record = Event | Gap | Calibration | Verdict
+@dataclass(frozen=True)
+class ReadPoint:
+    """One part's parameters: NaN where not measured, infinite beyond the meter's compliance."""
+
+    utc: float
+    stress_time_s: float
+    cycles: float | None
+    dut: str
+    source: str
+    fault: str | None
+    vth_v: float
+    rds_on_ohm: float
+    igss_a: float
+    idss_a: float
+
+
+@dataclass(frozen=True)
+class Amendment:
+    """A person changed a verdict."""
+
+    utc: float
+    stress_time_s: float
+    dut: str
+    was: str
+    status: Status
+    reason: str
+
+
+Record = Event | Gap | Calibration | Verdict | ReadPoint | Amendment
 RECORD_KINDS: dict[str, type[Record]] = {
     "event": Event,
     "gap": Gap,
     "calibration": Calibration,
     "verdict": Verdict,
+    "readpoint": ReadPoint,
+    "amendment": Amendment,
 }
 
 
@@ -227,6 +265,13 @@ class Progress:
     detection: dict[str, Any] | None = field(default_factory=dict)  # None if it was lost to damage
     simulator: dict[str, Any] | None = None
     turn: Turn | None = None
+    cycles: int = 0  # where they are counted one by one
+    cycle_marks_s: list[float] = field(default_factory=list)  # when the last few were
+    mid_cycle: bool = False  # the last one was not brought to its end
+    duration_cycles: float | None = None  # if set, `duration_s` is only an estimate
+    step: int | None = None  # the level that is applied, from 0
+    read_at: float = -1.0  # where the last planned read point was held
+    measurings: int = 0  # how often the meter has been through the parts
 
     @property
     def totals_s(self) -> tuple[float, float, float]:

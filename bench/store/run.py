@@ -14,7 +14,7 @@ import pandas as pd
 from bench.errors import BadInput, suggestion
 from bench.store.folder import RunFolder
 from bench.store.layout import CAPTURES
-from bench.store.records import Calibration, Event, Gap, Record, Verdict
+from bench.store.records import Amendment, Calibration, Event, Gap, ReadPoint, Record, Verdict
 from bench.store.snapshot import Snapshot
 from bench.store.status import status_of
 from bench.store.waveforms import waveforms_of
@@ -58,16 +58,7 @@ class Run:
 
         `column` defaults to the main quantity, such as "igss"; "igss_raw" and "igss_flag" go with it.
         """
-        stream = self._header.stream("readings")
-        choices = {c.name: c for c in stream.columns if c.per_dut}
-        column = column or stream.signal
-        if column not in choices:
-            raise BadInput(f'The run has no readings of "{column}". {suggestion(column, choices)}')
-        rows = self._rows("readings", ["stress_time", column])
-        index = pd.Index(rows["stress_time"], name="stress_time_s")
-        frame = pd.DataFrame(rows[column], index=index, columns=[dut.name for dut in self._header.duts])
-        frame.attrs.update(units=choices[column].unit, simulated=self.simulated)
-        return frame
+        return self._by_part("readings", column or self._header.stream("readings").signal, "stress_time")
 
     def times(self) -> pd.DataFrame:
         """For each row of `readings`: stress time, UTC, other clocks such as gate on-time, and a sweep's settings."""
@@ -100,6 +91,21 @@ class Run:
                     simulated=self.simulated,
                 )
         return frames
+
+    def cycles(self, column: str | None = None) -> pd.DataFrame:
+        """Indexed by cycle: what all the parts share, or with `column`, such as "t_max", a column for each part."""
+        if not self._header.counts_cycles:
+            raise BadInput("The run does not count cycles one by one. See `times`.")
+        return self._by_part("cycles", column, "cycle") if column else self._plain("cycles").set_index("cycle")
+
+    def read_points(self) -> pd.DataFrame:
+        with self._reading() as snapshot:
+            return _frame(ReadPoint, snapshot.records(ReadPoint))
+
+    def amendments(self) -> pd.DataFrame:
+        """The verdicts that people have changed, with what they were."""
+        with self._reading() as snapshot:
+            return _frame(Amendment, snapshot.records(Amendment))
 
     def verdicts(self) -> pd.DataFrame:
         with self._reading() as snapshot:
@@ -136,10 +142,20 @@ class Run:
             parts = [[array[name].copy() for name in columns] for array in snapshot.arrays(stream)]
         return {name: np.concatenate([empty[name], *(part[k] for part in parts)]) for k, name in enumerate(columns)}
 
+    def _by_part(self, stream: str, column: str, axis: str) -> pd.DataFrame:
+        choices = {c.name: c for c in self._header.stream(stream).columns if c.per_dut}
+        if column not in choices:
+            raise BadInput(f'The run has no {stream} of "{column}" for each part. {suggestion(column, choices)}')
+        rows = self._rows(stream, [axis, column])
+        index = pd.Index(rows[axis], name=axis + "_s" * (axis == "stress_time"))
+        frame = pd.DataFrame(rows[column], index=index, columns=[dut.name for dut in self._header.duts])
+        frame.attrs.update(units=choices[column].unit, simulated=self.simulated)
+        return frame
+
     def _plain(self, stream: str) -> pd.DataFrame:
         columns = [column for column in self._header.stream(stream).columns if not column.per_dut]
         rows = self._rows(stream, [column.name for column in columns])
-        endings = {"s": "_s", "V": "_v", "A": "_a", "°C": "_c"}
+        endings = {"s": "_s", "V": "_v", "A": "_a", "°C": "_c", "K": "_k"}
         names = {c.name: c.name + ("" if c.name == "utc" else endings.get(c.unit, "")) for c in columns}
         frame = _dated(pd.DataFrame({names[name]: values for name, values in rows.items()}))
         frame.attrs["simulated"] = self.simulated

@@ -24,7 +24,8 @@ def status_of(snapshot: Snapshot) -> dict[str, Any]:
         "alarm": unsafe if died and not header.rehearsal else progress.alarm,
         "duration_s": planned_s,
         "uncounted_s": uncounted_s,
-        "clocks": {clock_key(name): counted_s * rate for name, rate in header.clocks.items()},
+        "clocks": {clock_key(name): counted_s * rate for name, rate in header.clocks.items()}
+        | ({"cycles": progress.cycles} if header.counts_cycles else {}),
         "in_socket": header.duts[progress.turn.part].name if progress.turn and progress.turn.seated else None,
         "updated_utc": progress.utc,
         "damage": list(snapshot.damage),

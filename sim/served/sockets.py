@@ -30,6 +30,8 @@ def answer_frame(oven: Oven, frame: bytes) -> bytes | None:
         return None
     unit, function, address, value = struct.unpack(">BBHH", frame[:6])
     try:
+        if function not in oven.FUNCTIONS:
+            raise oven.exception(ILLEGAL_FUNCTION, f"function {function}")
         if function == 3:
             words = oven.read_words(address, value)
             body = struct.pack(f">B{value}H", 2 * value, *words)
@@ -37,16 +39,16 @@ def answer_frame(oven: Oven, frame: bytes) -> bytes | None:
             bits = sum(oven.read_bit(address + n) << n for n in range(value))
             body = bytes([1, bits])
         elif function == 6:
-            oven.write_word(address, value)
+            oven.write_words(address, [value])
             body = frame[2:6]
-        elif function == 5:
+        elif function == 16:
+            oven.write_words(address, list(struct.unpack(f">{frame[6] // 2}H", frame[7:-2])))
+            body = frame[2:6]
+        else:
             if value not in (0, 0xFF00):
                 raise ModbusException(ILLEGAL_VALUE)
             oven.write_bit(address, value != 0)
             body = frame[2:6]
-        else:
-            oven.complain(f"function {function} is not supported")
-            raise ModbusException(ILLEGAL_FUNCTION)
     except ModbusException as error:
         function, body = function | 0x80, bytes([error.code])
     reply = bytes([unit, function]) + body

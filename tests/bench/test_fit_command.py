@@ -78,7 +78,7 @@ def test_a_table_as_people_save_it_reads_like_a_clean_one(tmp_path, text, encodi
         (TABLE.replace("failed,2", "failed,2.5"), "line 3: its count"),
         (TABLE.replace("17.88", "#DIV/0!"), 'line 2: time is "#DIV/0!"'),
         ("a,b\n1,2\n", "a header row"),
-        ("PK\3\4\0\0", "not a text file"),
+        ("PK\3\4\0\0", "not a workbook"),
     ],
 )
 def test_a_doubtful_table_is_refused_with_the_place_and_cause(tmp_path, text, words):

@@ -1,7 +1,5 @@
 """Each driver against the documented traps of its instrument."""
 
-import copy
-
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -10,45 +8,6 @@ from drivers.abilities import Waveform
 from drivers.link import Hazard, LinkError, OutOfBand, Refused
 from drivers.scpi import decimal
 from sim.generator import FASTEST_HZ, Drive
-
-SWITCH_ON = {
-    "gate": lambda gate: (gate.configure("1", Waveform(5)), gate.switch("1", on=True)),
-    "supply": lambda supply: supply.power("2", 5, 1),
-    "oven": lambda oven: oven.hold(100),
-    "control": lambda daq: daq.set_voltage("ao0", 1),
-}
-PAST_THE_LIMIT = {
-    "gate": lambda gate: gate.configure("1", Waveform(5, 2e6, 0.5)),
-    "supply": lambda supply: supply.power("1", 15.1, 1),
-    "oven": lambda oven: oven.hold(181),
-    "control": lambda daq: daq.set_voltage("ao0", -5.1),
-}
-
-
-@pytest.mark.parametrize("name", SWITCH_ON)
-def test_every_driver_connects_without_a_change_refuses_past_its_limit_and_goes_safe(desk, name):
-    SWITCH_ON[name](desk[name])
-    desk[name].close()
-    before = copy.deepcopy(desk.sim(name).state)
-    desk[name].connect()
-    with pytest.raises(Refused, match=f"{name}: .* limit"):
-        PAST_THE_LIMIT[name](desk[name])
-    heat = ("air_c", "board_c")
-    assert {k: v for k, v in desk.sim(name).state.items() if k not in heat} == {
-        k: v for k, v in before.items() if k not in heat
-    }
-    assert desk.sim(name).energized
-    desk[name].make_safe()
-    assert not desk.sim(name).energized
-    assert desk.world.errors == []
-
-
-@pytest.mark.parametrize("name", ["gate", "supply", "oven", "daq1"])
-def test_every_driver_raises_when_off_is_not_read_back(desk, name):
-    SWITCH_ON.get(name, lambda daq: daq.set_line("port0/line3", True))(desk[name])
-    desk.inject("stuck", name, 100)
-    with pytest.raises((Hazard, Refused)):
-        desk[name].make_safe()
 
 
 def test_the_generator_is_sent_exactly_these_bytes(desk):

@@ -7,23 +7,7 @@ import numpy as np
 import pytest
 
 import bench
-from tests.harness import assert_verdicts_true, ganbench, process, read_truth, rehearse, status, write_plan
-
-
-def killed_and_resumed(folder, kind, crash_at, tolerance_s=0.01, plan=None, **values):
-    path, run = write_plan(folder, plan, kind=kind, **values), folder / "run"
-    with process("run", path, "--sim", "--out", run, "--fault", f"crash@{crash_at}") as engine:
-        assert engine.wait(120) not in (0, 1, 2)
-    counted = status(run)["samples"]
-    assert ganbench("resume", run).code == 0
-    found, truth = status(run), read_truth(run)
-    assert (found["state"], truth["energized"]) == ("finished", False)
-    assert found["samples"] > counted
-    assert_verdicts_true(found["duts"], truth, tolerance_s)
-    assert [d["status"] == "failed" for d in found["duts"]] == [d["failed_at_s"] is not None for d in truth["duts"]]
-    assert ganbench("report", run, "--out", folder / "report.html").code == 0
-    assert (folder / "report.html").read_text(encoding="utf-8").count("<img") >= 2
-    return bench.open_run(run), truth["duts"], ganbench("fit", run, "--json").json["results"]
+from tests.harness import assert_verdicts_true, ganbench, killed_and_resumed, read_truth, rehearse, status, write_plan
 
 
 def test_hard_switching_measures_on_resistance_and_its_slope(tmp_path):

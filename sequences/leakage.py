@@ -1,45 +1,51 @@
-"""Reading each gate's leakage from its sense amplifier: as an average on a DAQ, or in the on-state on a scope."""
+"""Reading each part's leakage from its sense amplifier: as an average on a DAQ, or in the on-state on a scope."""
 
 import math
 
 import numpy as np
 
 from calibration.chain import NEAR_SATURATION, Floats, ShuntChains
-from calibration.units import CURRENT, FREQUENCY, SHARE, VOLTAGE, show
+from calibration.units import CURRENT, FREQUENCY, SHARE, VOLTAGE, Dimension, show
 from drivers.abilities import Converter, Timebase, Waveform
-from drivers.link import OutOfBand
 from sequences.contract import Block, Cadence, Quantity, Rig, Signal, Unworkable, Zero
-from sequences.scan import Scan, choose_cadence, ripple_left
+from sequences.scan import Scan, choose_cadence, read_zero, ripple_left, zero_of
 from sequences.scope.probes import Probe, Probes, Tap, capture_cadence
 from sequences.settings import Pin
 
-ZERO_READINGS = 9
-LARGEST_ZERO_V = 0.2
 SCOPE_RESOLUTION_V = 1e-3
 DC_RECORD_S = 10e-6
 # The amplifier has settled to 0.1 % after this many time constants.
 SETTLED_AFTER = 7.0
 
 
-def _zero(volts: Floats) -> Zero:
-    return Zero(volts, tuple(np.flatnonzero(np.abs(volts) > LARGEST_ZERO_V).tolist()))
+AVERAGE = (
+    "igss",
+    "I_GSS",
+    CURRENT,
+    "Gate leakage, averaged over the gate period. On-state leakage is this over the duty.",
+)
 
 
 class DaqLeakage:
     trace_points = 0
 
     def __init__(
-        self, pins: list[Pin], gains: Floats, drive: Waveform, swing_v: float, bandwidth_hz: float, converter: Converter
+        self,
+        pins: list[Pin],
+        gains: Floats,
+        drive: Waveform,
+        swing_v: float,
+        bandwidth_hz: float,
+        converter: Converter,
+        measured: tuple[str, str, Dimension, str] = AVERAGE,
     ) -> None:
+        """`gains` are volts for each unit of what is `measured`: its name, label, dimension and description."""
         self._pins, self._frequency_hz, self._bandwidth_hz = pins, drive.frequency_hz, bandwidth_hz
         self._boards = tuple(pin.instrument for pin in pins)
         self._chains = chains = ShuntChains(gains, converter, swing_v, drive.duty)
         self._zero_v = np.zeros(len(pins))
         self._scan: Scan | None = None
-        meaning = "Gate leakage, averaged over the gate period. On-state leakage is this divided by the duty."
-        self.quantity = Quantity(
-            "igss", "I_GSS", CURRENT, meaning, chains.resolution_a, chains.full_scale_a, self._boards
-        )
+        self.quantities = (Quantity(*measured, chains.resolution_a, chains.full_scale_a, self._boards),)
 
     def cautions(self, cadence: Cadence) -> list[str]:
         if (frequency := self._frequency_hz) is None:
@@ -55,26 +61,18 @@ class DaqLeakage:
         ]
 
     def cadence(self, sample_every_s: float) -> Cadence:
-        busiest = max(self._boards.count(board) for board in self._boards)
-        return choose_cadence(self._chains.converter, busiest, sample_every_s, self._frequency_hz)
+        return choose_cadence(self._chains.converter, self._pins, sample_every_s, self._frequency_hz)
 
     def zero(self, rig: Rig, cadence: Cadence) -> Zero:
         self._scan = Scan(rig, self._pins, cadence, self._chains.converter.clock_error)
-        _, samples = self._scan.read(ZERO_READINGS)
-        self._scan.stop()
-        self._zero_v = np.median(samples.mean(axis=2), axis=1)
-        far = np.abs(samples.mean(axis=2)) > LARGEST_ZERO_V
-        boards = np.array(self._boards)
-        for board in dict.fromkeys(self._boards):
-            if (far[boards == board].all(axis=0)).sum() > 1:
-                raise OutOfBand(f"{board}: no channel reads zero with the gates off. Check its ground and cable")
-        return _zero(self._zero_v)
+        self._zero_v = (zero := read_zero(self._scan)).volts
+        return zero
 
     def read(self, rig: Rig, readings: int) -> Block:
         assert self._scan is not None
         end_s, samples = self._scan.read(readings)
         amperes, volts = self._chains.convert(samples, self._zero_v)
-        return Block(end_s, {"igss": amperes}, {"igss": volts}, samples)
+        return Block(end_s, {self.quantities[0].name: amperes}, {self.quantities[0].name: volts}, samples)
 
 
 class ScopeLeakage:
@@ -92,7 +90,7 @@ class ScopeLeakage:
         self._drive, self._gains, self._ceiling_v = drive, gains, NEAR_SATURATION * swing_v
         taps = [Tap(str(n), Probe.on(pin), VOLTAGE, (0.5 * on_s, 0.95 * on_s), 1.0) for n, pin in enumerate(pins)]
         self._probes = Probes(Probe.on(trigger), taps, Timebase(1.1 * on_s, self.trace_points))
-        self.quantity = Quantity(
+        quantity = Quantity(
             "igss",
             "I_GSS",
             CURRENT,
@@ -101,6 +99,7 @@ class ScopeLeakage:
             self._ceiling_v / gains,
             (trigger.instrument,) * len(pins),
         )
+        self.quantities = (quantity,)
 
     def cautions(self, cadence: Cadence) -> list[str]:
         return []
@@ -110,7 +109,7 @@ class ScopeLeakage:
 
     def zero(self, rig: Rig, cadence: Cadence) -> Zero:
         self._probes.set_up(rig, self._drive.high_v)
-        return _zero(self._probes.zero(rig))
+        return zero_of(self._probes.zero(rig))
 
     def read(self, rig: Rig, readings: int) -> Block:
         view = self._probes.look(rig, self._drive.frequency_hz)

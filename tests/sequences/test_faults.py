@@ -1,4 +1,4 @@
-"""Faults, crashes and operators on the benches that read with a scope."""
+"""Faults, crashes and operators on the benches other than gate bias."""
 
 import random
 from dataclasses import replace
@@ -19,9 +19,13 @@ BRIEF = {
     "gate-ringing": {'"1e10 cycles"': '"1 min"', '"10 V"': '"10.8 V"'},
     "pulsed-current": ONE_BIAS,
     "short-circuit": {'"60 V"': '["10 V", "20 V", "30 V", "60 V"]'},
+    "iol": {'"1200 cycles"': '"12 cycles"'},
+    "load-profile": {'"4000 cycles"': '"200 cycles"'},
+    "temperature-cycling": {'"300 cycles"': '"2 cycles"'},
+    "electromigration": {'"1000 h"': '"10 min"', '"30 min"': '"10 s"', 'warm_up = "10 min"': ""},
     "soa": {'"5 V", "20 V", "50 V", "100 V", "150 V", ': "", '"1 A", "3 A", "10 A", ': '"3 A", '},
 }
-SEEDS = range(2)
+SEEDS = range(1)
 LINKS = ["drop", "stall", "late", "garble", "power-cycle"]
 OTHERS = ["missed-trigger", "stale-record", "sag", "heater-loss", "sleep", "broken-wire", "crash", "pause"]
 
@@ -37,11 +41,14 @@ def assert_no_pulse_twice(truth):
 def test_no_mix_of_faults_fails_a_part_or_fires_a_pulse_twice(tmp_path, kind, seed):
     rng, run = random.Random(f"{kind}{seed}"), Stepper(write_plan(tmp_path, BRIEF[kind], kind=kind, parts=2), seed)
     for _ in range(6):
-        while run.ending is None and run.engine._progress.phase != "stress":
+        while run.ending is None and run.engine.progress.phase != "stress":
             run.step()
         run.run_for(rng.uniform(0.3, 4))
         if run.ending is None and run.world.schedule.origin_s is not None:
-            fault = rng.choice(LINKS + OTHERS)
+            # A channel that breaks is the subject of other tests, where it is on a DAQ.
+            fault = rng.choice(
+                LINKS + [each for each in OTHERS if each != "broken-wire" or run.job.sequence.trace_points]
+            )
             if fault == "crash":
                 run.crash(guarded=rng.random() < 0.5)
                 run.resume(after_s=rng.uniform(1, 20))

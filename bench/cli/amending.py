@@ -1,0 +1,195 @@
+"""Commands that add to a run's verdicts: readpoint, remove and overrule."""
+
+import time
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from bench.cli import options
+from bench.cli.control import PATIENCE_S
+from bench.errors import BadInput, BenchFailure, suggestion
+
+if TYPE_CHECKING:
+    from bench.engine.rulings import Order
+    from bench.store.folder import RunFolder
+
+Part = Annotated[str, typer.Argument(help="The part's name.", show_default=False)]
+Reason = Annotated[str, typer.Option(help="Why. It is stored with the run.", show_default=False)]
+
+
+def _checked(reason: str) -> str:
+    if not (0 < len(reason.strip()) <= 500 and reason.isprintable()):
+        raise BadInput("--reason takes 1 to 500 printable characters. Say why.")
+    return reason.strip()
+
+
+def _submit(folder: "RunFolder", order: "Order") -> None:
+    """Through the run's engine if it has one, or else straight into its store."""
+    from bench.engine.rulings import Rulings
+    from bench.engine.stored import stored_job
+    from bench.store.finishing import finish
+    from bench.store.recorder import Recorder, reopen_journal, require_whole
+    from bench.store.records import ReadPoint, Record, Verdict, encode
+    from bench.store.snapshot import Snapshot
+
+    def decide(snapshot: Snapshot) -> list[Record]:
+        require_whole(snapshot)
+        try:
+            return Rulings(stored_job(snapshot.header), snapshot.progress, snapshot.records(ReadPoint), time.time()).on(
+                order
+            )
+        except BadInput as error:
+            raise BadInput(f"{folder.path}: {error}") from None
+
+    with Snapshot(folder) as snapshot:
+        decide(snapshot)
+        seen, live = snapshot.progress.rows.get("records", 0), snapshot.live
+        if order.kind == "readings" and snapshot.state == "running":
+            raise BadInput(f"{folder.path} is running, so its parts are under stress. Pause it first.")
+    if live:
+        slip, deadline = folder.leave_order(encode(order)), time.monotonic() + PATIENCE_S
+        while slip.exists() and folder.is_live and time.monotonic() < deadline:
+            time.sleep(0.05)
+        live = not slip.exists()
+        slip.unlink(missing_ok=True)
+    if not live:
+        with folder.claimed():
+            with Snapshot(folder, live=False) as snapshot:
+                records, ended = decide(snapshot), snapshot.progress.state != "running"
+            reopen_journal(folder)
+            with closing(Recorder(folder)) as recorder:
+                verdicts = {verdict.dut: verdict for verdict in recorder.progress.verdicts}
+                for record in records:
+                    recorder.add(record)
+                    verdicts |= {record.dut: record} if isinstance(record, Verdict) else {}
+                recorder.commit(replace(recorder.progress, verdicts=tuple(verdicts.values())))
+            if ended:
+                finish(folder)
+    with Snapshot(folder) as snapshot:
+        _print_records(snapshot.records(start=seen))
+
+
+def _print_records(records: list[object]) -> None:
+    from bench.analysis.read_points import read_point_table
+    from bench.reports.console import open_console, tables
+    from bench.store.records import Event, ReadPoint
+
+    console = open_console()
+    console.print(
+        tables([read_point_table([each for each in records if isinstance(each, ReadPoint)])]), soft_wrap=False
+    )
+    for event in (each for each in records if isinstance(each, Event) and each.level != "info"):
+        if event.dut or "refused" in event.message:
+            console.print(f"{event.message}.")
+
+
+def readpoint(
+    run: options.Run,
+    file: Annotated[Path | None, typer.Argument(help="A CSV or xlsx table. Leave it out to use the meter.")] = None,
+) -> None:
+    """Measure the parts' V_TH, R_DS(on), I_GSS and I_DSS, or record them from a table, and judge them."""
+    from bench.engine.rulings import Order, position_of
+    from bench.plans.read_point_table import read_parameters
+    from bench.store.folder import RunFolder
+    from bench.store.snapshot import Snapshot
+
+    folder = RunFolder.existing(run)
+    if file is None:
+        _measure(folder)
+        return
+    readings, lines, unused = read_parameters(file)
+    with Snapshot(folder) as snapshot:
+        for name, line in lines.items():
+            try:
+                position_of(name, snapshot.progress)
+            except BadInput as error:
+                raise BadInput(f"{file}, line {line}: {error}") from None
+        absent = [
+            v.dut
+            for v in snapshot.progress.verdicts
+            if v.status == "survived" and v.dut.casefold() not in map(str.casefold, lines)
+        ]
+    _submit(folder, Order("readings", file.name, readings=readings))
+    for label, names in (("Columns not used", unused), ("Parts with no row", absent)):
+        if names:
+            print(f"{label}: {', '.join(names)}.")
+
+
+def _measure(folder: "RunFolder") -> None:
+    """The run's engine does the measuring, under its guardian. This relays its questions."""
+    from bench.cli.running import attend
+    from bench.engine import runner
+    from bench.engine.stored import job_to_resume, stored_job
+    from bench.store.snapshot import Snapshot
+
+    with Snapshot(folder) as snapshot:
+        header, live, state, seen = (
+            snapshot.header,
+            snapshot.live,
+            snapshot.state,
+            snapshot.progress.rows.get("records", 0),
+        )
+        before = snapshot.progress.measurings
+    job = stored_job(header) if live else job_to_resume(header, None, stored_files=False)
+    if job.station.meter is None:
+        raise BadInput(f"{job.station.document.path} has no source meter. Name a file of measurements instead.")
+    if state == "running":
+        raise BadInput(f"{folder.path} is running, so its parts are under stress. Pause it first.")
+    if live:
+        _relay(folder, before)
+    else:
+        outcome = runner.resume(job, folder, screen=attend(folder), only="measure")
+        with Snapshot(folder) as snapshot:
+            if outcome.alarm or snapshot.progress.measurings == before:
+                raise BenchFailure(outcome.alarm or f"Interrupted: {outcome.ending.reason}. The bench is safe.")
+    with Snapshot(folder) as snapshot:
+        _print_records(snapshot.records(start=seen))
+
+
+def _relay(folder: "RunFolder", before: int) -> None:
+    from bench.store.snapshot import Snapshot
+
+    asked = ""
+    folder.request("measure")
+    while True:
+        with Snapshot(folder) as snapshot:
+            progress, live = snapshot.progress, snapshot.live
+        if progress.measurings > before:
+            return
+        if not live:
+            raise BenchFailure(f"{folder.path} ended first: {progress.reason}. What was measured is stored.")
+        if progress.phase == "measuring" and progress.reason != asked:
+            options.wait_for_enter(asked := progress.reason)
+            folder.request("answer")
+        time.sleep(0.1)
+
+
+def remove(run: options.Run, part: Part, reason: Reason) -> None:
+    """Take a part out of the test. It counts as a survivor up to now."""
+    from bench.engine.rulings import Order
+    from bench.store.folder import RunFolder
+
+    _submit(RunFolder.existing(run), Order("remove", _checked(reason), part))
+
+
+def overrule(
+    run: options.Run,
+    part: Part,
+    status: Annotated[str, typer.Option(help="failed, removed or survived.", show_default=False)],
+    reason: Reason,
+    at: Annotated[str | None, typer.Option(help='The stress time at which it happened, such as "412 h".')] = None,
+) -> None:
+    """Change a part's verdict. The one that it had stays in the record."""
+    from bench.engine.rulings import Order
+    from bench.store.folder import RunFolder
+    from bench.store.records import STATUSES
+    from calibration.units import TIME
+
+    if (word := next((each for each in STATUSES if each == status.strip().lower()), None)) is None:
+        raise BadInput(f'--status "{status}" is not known. {suggestion(status, STATUSES)}')
+    _submit(
+        RunFolder.existing(run), Order("overrule", _checked(reason), part, word, options.positive("--at", at, TIME))
+    )

@@ -1,0 +1,106 @@
+"""The register maps of the temperature controllers. Addresses are as sent on the wire."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class State:
+    """A word or a bit, and the values that it has when all is well."""
+
+    address: int
+    good: tuple[int, ...]
+    bit: bool = False
+
+
+@dataclass(frozen=True)
+class Switch:
+    address: int
+    on: int = 1
+    off: int = 0
+    bit: bool = False
+
+
+@dataclass(frozen=True)
+class RegisterMap:
+    model: str
+    process_value: int
+    set_point: int
+    # Temperatures are floats with this word first, or else signed words with so many decimals.
+    word_order: Literal["low-first", "high-first"] | None
+    signature: State  # what shows that this is the right map
+    celsius: State
+    automatic: State | None  # neither manual nor running a profile
+    run: Switch | None
+    limits: tuple[int, int] | None = None  # of the set point: low, high
+    decimals: int | State = 1
+    sensor: State | None = None
+    error_values: Mapping[int, str] = field(default_factory=dict)  # that come in place of the process value
+    starting_value: int | None = None
+    write_enable: Switch | None = None
+    write_gap_s: float = 0.0
+
+
+CN7500 = RegisterMap(
+    "CN7500",
+    process_value=0x1000,
+    set_point=0x1001,
+    word_order=None,
+    signature=State(0x1005, (0, 1, 2, 3)),
+    celsius=State(0x0811, (1,), bit=True),
+    automatic=State(0x1005, (0, 1)),
+    run=Switch(0x0814, bit=True),
+    limits=(0x1003, 0x1002),
+    error_values={0x8003: "no sensor", 0x8004: "input error", 0x8006: "ADC error", 0x8007: "memory error"},
+    starting_value=0x8002,
+    write_enable=Switch(0x0810, bit=True),
+)
+
+# It has no run switch. A chamber wires one of its event outputs as one, which the station may name.
+WATLOW_F4 = RegisterMap(
+    "Watlow F4",
+    process_value=100,
+    set_point=300,
+    word_order=None,
+    signature=State(901, (0, 1)),
+    celsius=State(901, (1,)),
+    automatic=State(200, (0, 1)),
+    run=None,
+    limits=(602, 603),
+    decimals=State(606, (0, 1, 2, 3)),
+    sensor=State(101, (0,)),
+)
+F4_EVENTS = {number: Switch(1990 + 10 * number) for number in range(1, 9)}
+
+# The process value is at 360 in both maps, so only the control mode tells them apart. That matters:
+# 1880 is the control mode in one, and an alarm's set point in the other.
+EZ_ZONE_PM = RegisterMap(
+    "EZ-ZONE PM",
+    process_value=360,
+    set_point=2160,
+    word_order="low-first",
+    signature=State(1880, (62, 10, 54)),
+    celsius=State(2490, (15,)),
+    automatic=None,
+    run=Switch(1880, on=10, off=62),
+    sensor=State(362, (61,)),
+)
+EZ_ZONE_PM_MAP_2 = replace(
+    EZ_ZONE_PM, set_point=2640, signature=State(2360, (62, 10, 54)), run=Switch(2360, on=10, off=62)
+)
+
+# Writes to the set point that it shows, at 0x0220, are lost in silence.
+PLATINUM = RegisterMap(
+    "Omega Platinum",
+    process_value=0x0210,
+    set_point=0x02E2,
+    word_order="high-first",
+    signature=State(0x022C, (0, 1)),
+    celsius=State(0x0249, (1,)),
+    automatic=State(0x02E0, (0,)),
+    run=Switch(0x0240, on=6, off=8),
+    limits=(0x02C2, 0x02C4),
+    sensor=State(0x022C, (1,)),
+    write_gap_s=0.5,
+)

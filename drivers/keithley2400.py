@@ -1,0 +1,86 @@
+"""Keithley 2400 SourceMeter. Its output is on only for the moment of a reading."""
+
+import math
+from typing import Literal
+
+from drivers.abilities import Identity, MeterReading, Setup
+from drivers.clock import Clock
+from drivers.guards import identify, require_range
+from drivers.link import Hazard, Refused, Wire
+from drivers.scpi import ScpiLink, decimal, number
+
+VOLTAGE_SPAN_V, CURRENT_SPAN_A = (-210.0, 210.0), (-1.05, 1.05)
+CORNER_V, CORNER_A = 21.0, 0.105  # it cannot exceed both
+SETTLE_S = 0.1
+NO_VALUE = 1e37
+# Over-range, real compliance, the voltage cap, and range compliance. The reading looks normal in each.
+LIMITED = 1 << 0 | 1 << 3 | 1 << 4 | 1 << 16
+
+
+def _reading(reply: str) -> MeterReading:
+    volts, amperes, status = map(number, reply.split(","))
+    overflow = max(abs(volts), abs(amperes)) > NO_VALUE
+    return MeterReading(
+        *((math.nan, math.nan) if overflow else (volts, amperes)), overflow or bool(int(status) & LIMITED)
+    )
+
+
+class Keithley2400:
+    def __init__(self, wire: Wire, setup: Setup, clock: Clock) -> None:
+        # On RS-232 it acts on CR.
+        self._link = ScpiLink(wire, clock, timeout_s=5.0, ending=b"\r\n")
+        self._setup = setup
+
+    def connect(self) -> Identity:
+        return identify(self._link, "2400", self._setup)
+
+    def measure(
+        self, source: Literal["voltage", "current"], level: float, compliance: float, *, four_wire: bool = False
+    ) -> MeterReading:
+        volts, amperes = (level, compliance) if source == "voltage" else (compliance, level)
+        require_range("voltage", volts, "V", VOLTAGE_SPAN_V, self._setup.limits.voltage_v)
+        require_range("current", amperes, "A", CURRENT_SPAN_A, self._setup.limits.current_a)
+        if abs(volts) > CORNER_V and abs(amperes) > CORNER_A:
+            raise Refused(f"above {CORNER_V:g} V it gives at most {CORNER_A:g} A")
+        if four_wire and source == "voltage":
+            raise Refused("it sources no voltage on four wires: an open sense lead would raise it")
+        forced, sensed = ("VOLT", "CURR") if source == "voltage" else ("CURR", "VOLT")
+        # The compliance goes before any range. Both quantities are measured, or it would report the level as set.
+        values = {f":SENS:{sensed}:PROT": compliance, f":SOUR:{forced}": level, ":SOUR:DEL": SETTLE_S}
+        with self._link.exclusive():
+            self.make_safe()
+            for command in (
+                "*CLS",
+                f":SYST:RSEN {'ON' if four_wire else 'OFF'}",
+                f":SOUR:FUNC {forced}",
+                f":SOUR:{forced}:RANG:AUTO ON",
+                *(f"{header} {decimal(value)}" for header, value in values.items()),
+                ":SENS:FUNC:CONC ON",
+                ":SENS:FUNC 'VOLT','CURR'",
+                f":SENS:{sensed}:RANG:AUTO ON",
+                f":SENS:{sensed}:NPLC 1",
+                ":FORM:ELEM VOLT,CURR,STAT",
+                ":TRIG:COUN 1",
+            ):
+                self._link.write(command)
+            if (error := self._link.query(":SYST:ERR?", str)).partition(",")[0].lstrip("+") != "0":
+                raise Refused(f"it did not take its settings: {error[:80]!a}")
+            for header, value in values.items():
+                if not math.isclose(taken := self._link.query(f"{header}?", number), value, rel_tol=1e-3):
+                    raise Refused(f"{header} was set to {value:g} but reads back as {taken:g}")
+            try:
+                self._link.write(":OUTP ON")
+                return self._link.query(":READ?", _reading)
+            finally:
+                self.make_safe()
+
+    def make_safe(self) -> None:
+        with self._link.exclusive():
+            self._link.write(":OUTP OFF")
+            # Any other "off" still sources 0 V into the part.
+            self._link.write(":OUTP:SMOD HIMP")
+            if self._link.query(":OUTP?", {"0": False, "1": True}.__getitem__):
+                raise Hazard("its output is still on after being switched off")
+
+    def close(self) -> None:
+        self._link.close()

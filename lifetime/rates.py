@@ -1,0 +1,24 @@
+"""Bounds on a failure rate from a test with few failures or none. All are one-sided."""
+
+import math
+
+
+def most_failures(failures: int, confidence: float) -> float:
+    """χ²(c, 2r + 2)/2: the largest expected number of failures that seeing r does not rule out."""
+    if not 0 < confidence < 1:
+        raise ValueError(f"confidence is {confidence:g}, but it must lie between 0 and 1, such as 0.9")
+    if not failures:
+        return -math.log1p(-confidence)
+    from scipy.special import gammaincinv
+
+    return float(gammaincinv(failures + 1, confidence))
+
+
+def fit_bound(device_hours: float, failures: int = 0, confidence: float = 0.6, acceleration: float = 1.0) -> float:
+    """Failures in 1e9 device hours, if the rate is constant: 1e9·χ²(c, 2r + 2)/(2·AF·device hours)."""
+    return 1e9 * most_failures(failures, confidence) / (acceleration * device_hours)
+
+
+def ppm_bound(parts: float, failures: int = 0, confidence: float = 0.6) -> float:
+    """Parts in a million that would fail in the time tested: 1e6·χ²(c, 2r + 2)/2N."""
+    return 1e6 * min(most_failures(failures, confidence) / parts, 1.0)

@@ -1,0 +1,1 @@
+"""The tests that count cycles of temperature or power."""

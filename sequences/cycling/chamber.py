@@ -1,0 +1,137 @@
+"""Temperature cycling in a chamber, with each part's daisy chain read in situ.
+
+Gajare et al., "GaN Reliability and Lifetime Projections: Phase 18", section 4.4.2.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from calibration.units import RESISTANCE, TEMPERATURE, TEMPERATURE_DIFFERENCE, TIME, show
+from drivers.abilities import Converter
+from drivers.link import Hazard
+from sequences import settings as s
+from sequences.chains import Chains, ChainSlot
+from sequences.contract import IN_BAND, Block, Cadence, CycleColumn, Demand, Monitor, Phase, Rig, Unworkable, Zero
+from sequences.equipment import Oven, Rail
+from sequences.steady import Steady
+from sequences.steps import ChainWiring
+
+PHASES = ("ramp_up", "hot_dwell", "ramp_down", "cold_dwell")
+USUAL_K_PER_S = 12 / 60
+LONGEST_LOOK_S = 60.0  # on a ramp
+
+
+class ChamberStress(s.Settings):
+    hot: s.Celsius
+    cold: s.Celsius
+    dwell: s.PositiveSeconds
+    temperature_tolerance: s.Kelvins = 5.0
+    longest_ramp: s.PositiveSeconds = 3600.0
+
+
+class ChamberWiring(ChainWiring):
+    oven: s.OvenPin
+
+
+class TemperatureCycling(Steady):
+    """The set point is written twice a cycle, to spare the controller's EEPROM, so ramps are the chamber's own."""
+
+    Stress = ChamberStress
+    Wiring = ChamberWiring
+    Slot = ChainSlot
+    cycle_columns = (
+        CycleColumn("t_max", TEMPERATURE, "The chamber's highest."),
+        CycleColumn("t_min", TEMPERATURE, "The chamber's lowest."),
+        CycleColumn("delta_t", TEMPERATURE_DIFFERENCE, "Their difference."),
+        *(CycleColumn(name, TIME, "Timed on the measured temperature.") for name in PHASES),
+        CycleColumn("resistance", RESISTANCE, "The chain's highest reading.", per_dut=True),
+        IN_BAND,
+    )
+
+    def __init__(
+        self, stress: ChamberStress, wiring: ChamberWiring, slots: list[ChainSlot], converters: Mapping[str, Converter]
+    ) -> None:
+        if stress.hot - stress.cold <= 4 * stress.temperature_tolerance:
+            raise Unworkable("stress.hot", "it must be above cold by more than four times the tolerance")
+        self._stress, self._parts = stress, len(slots)
+        self._hot, self._cold = (Oven(wiring.oven, c, stress.temperature_tolerance) for c in (stress.hot, stress.cold))
+        rail = Rail("supply", wiring.supply, wiring.supply_voltage, wiring.supply_current)
+        self._build(None, rail, Chains(slots, wiring.supply_voltage, converters))
+        self.conditions = {"temperature": TEMPERATURE} | self.conditions
+        self.leg = {"temperature_c": stress.hot, "delta_t_k": stress.hot - stress.cold, "dwell_s": stress.dwell}
+        self.rated = {"temperature": stress.hot}
+        self.cycle_s = 2 * (stress.dwell + (stress.hot - stress.cold) / USUAL_K_PER_S)
+        self.coarsest = Cadence(reading_s := min(15.0, stress.dwell / 4), 4, 60, reading_s)
+        self._chamber_c = math.nan
+        self._reading_s = 0.0
+        self._start(0)
+
+    def _start(self, phase: int) -> None:
+        self._phase, self._counted, self._strayed, self._waited_s = phase, False, False, 0.0
+        self._aimed: Oven | None = None
+        self._spent_s = dict.fromkeys(PHASES, 0.0)
+        self._extremes_c = (math.inf, -math.inf)
+        self._highest_ohm = np.full(self._parts, np.nan)
+
+    def demands(self) -> list[Demand]:
+        ends = [*self._hot.demands("stress.hot"), *self._cold.demands("stress.cold")]
+        return [*ends, *self._steady_demands("wiring.supply_voltage")]
+
+    def describe(self) -> list[str]:
+        ends = " and ".join(show(oven.temperature_c, TEMPERATURE) for oven in (self._hot, self._cold))
+        dwell = f"{show(self._stress.dwell, TIME)} within {self._hot.tolerance_k:g} K"
+        return [f"{self._hot.pin}: cycles between {ends}, with {dwell} of each", *super().describe()]
+
+    def monitors(self, rig: Rig, phase: Phase) -> list[tuple[str, Monitor]]:
+        def chamber() -> dict[str, float]:
+            self._chamber_c = self._hot.measure(rig)
+            return {"temperature": self._chamber_c}
+
+        return [(self._hot.pin.instrument, chamber), *super().monitors(rig, phase)]
+
+    def zero(self, rig: Rig, cadence: Cadence) -> Zero:
+        self._reading_s = cadence.reading_s
+        # A chamber that is still warm from an interrupted cycle finishes that one first.
+        self._start(2 if self.mid_cycle and self._chamber_c >= self._middle_c else 0)
+        return super().zero(rig, cadence)
+
+    def step(self, rig: Rig, readings: int) -> Block:
+        stress, name, celsius = self._stress, PHASES[self._phase], self._chamber_c
+        target = self._hot if self._phase < 2 else self._cold
+        if self._aimed is not target:
+            target.heat(rig)
+            self._aimed = target
+        dwelling, in_band = name.endswith("dwell"), abs(celsius - target.temperature_c) <= target.tolerance_k
+        left_s = stress.dwell - self._spent_s[name] if dwelling and in_band else LONGEST_LOOK_S
+        block = super().step(rig, min(readings, max(math.ceil(left_s / self._reading_s - 1e-6), 1)))
+        elapsed_s = len(block.end_s) * self._reading_s
+        self._extremes_c = min(self._extremes_c[0], celsius), max(self._extremes_c[1], celsius)
+        self._highest_ohm = np.fmax(self._highest_ohm, block.values["resistance"].max(axis=0))
+        counted = name == "ramp_up" and not self._counted and celsius >= self._middle_c
+        self._counted |= counted
+        self._spent_s[name] += elapsed_s * (in_band or not dwelling)
+        self._waited_s += elapsed_s * (not in_band)
+        self._strayed |= dwelling and not in_band
+        if self._waited_s > stress.longest_ramp:
+            wanted = show(target.temperature_c, TEMPERATURE)
+            raise Hazard(f"the chamber is at {celsius:g} °C and has not held {wanted} in {show(self._waited_s, TIME)}")
+        over = self._spent_s[name] >= stress.dwell * (1 - 1e-9) if dwelling else in_band
+        row = self._row() if over and name == PHASES[-1] and self._counted else None
+        if over and name == PHASES[-1]:
+            self._start(0)
+        elif over:
+            self._phase, self._waited_s = self._phase + 1, 0.0
+        return replace(block, counted=counted, cycle=row)
+
+    @property
+    def _middle_c(self) -> float:
+        return (self._stress.hot + self._stress.cold) / 2
+
+    def _row(self) -> dict[str, float | np.ndarray]:
+        low_c, high_c = self._extremes_c
+        within = max(high_c - self._stress.hot, self._stress.cold - low_c) <= self._hot.tolerance_k
+        extremes = {"t_max": high_c, "t_min": low_c, "delta_t": high_c - low_c}
+        return {**extremes, **self._spent_s, "resistance": self._highest_ohm, "in_band": within and not self._strayed}

@@ -1,0 +1,250 @@
+"""Intermittent operating life: the parts heat themselves to T_max, and a fan cools them to T_min.
+
+Gajare et al., "GaN Reliability and Lifetime Projections: Phase 18", section 4.4.3.2.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Annotated, Literal
+
+import numpy as np
+
+from calibration.chain import Floats
+from calibration.units import CURRENT, TEMPERATURE, TEMPERATURE_DIFFERENCE, TIME, VOLTAGE, show
+from drivers.abilities import AnalogOutputs, Converter, DigitalLines
+from drivers.link import Hazard
+from sequences import settings as s
+from sequences.contract import Block, Cadence, CycleColumn, Demand, Monitor, Phase, Rig, Unworkable
+from sequences.cycling.self_heating import HeatingSlot, HeatingWiring, SelfHeating
+from sequences.cycling.steering import Steering
+from sequences.scan import choose_cadence
+
+READINGS_PER_TICK, MOST_READINGS_PER_TICK = 4, 6
+LEAST_A = 0.02  # below this, conduction cannot be told
+OVERSHOOT_K = 3.0
+LONGEST_COOLING = 10  # times t_off, where it ends on temperature
+Ends = Annotated[Literal["time", "temperature"], s.AnyCase]
+
+
+class IolStress(s.Settings):
+    t_max: s.Celsius
+    t_min: s.Celsius
+    t_on: s.PositiveSeconds
+    t_off: s.PositiveSeconds
+    drain_voltage: s.Volts
+    highest_current: s.PositiveAmperes
+    temperature_tolerance: s.Kelvins = 10.0
+    heating_ends_on: Ends = "time"
+    cooling_ends_on: Ends = "time"
+
+
+class IolWiring(HeatingWiring):
+    fan: s.LinePin
+    thermal_resistance: s.KelvinsPerWatt
+    time_constant: s.PositiveSeconds
+
+
+class IolSlot(HeatingSlot):
+    reference: s.SharedOutputPin
+
+
+class Iol(SelfHeating):
+    Stress = IolStress
+    Wiring = IolWiring
+    Slot = IolSlot
+    cycle_columns = (
+        *SelfHeating.cycle_columns,
+        CycleColumn("rise_time", TIME, "Until the part was within the tolerance of T_max.", per_dut=True),
+        CycleColumn("t_on", TIME, "Of heating."),
+        CycleColumn("t_off", TIME, "Of cooling."),
+        CycleColumn("spread", TEMPERATURE_DIFFERENCE, "Between the highest and the lowest T_max of the parts."),
+    )
+
+    def __init__(
+        self, stress: IolStress, wiring: IolWiring, slots: list[IolSlot], converters: Mapping[str, Converter]
+    ) -> None:
+        self._stress, self._wiring = stress, wiring
+        self._build(wiring, list(slots), converters, stress.drain_voltage, stress.highest_current)
+        self._groups = {slot.reference: np.array([o.reference == slot.reference for o in slots]) for slot in slots}
+        self._levels_v = dict.fromkeys(self._groups, 0.0)
+        self._steering = Steering(
+            len(slots),
+            wiring.thermal_resistance,
+            wiring.time_constant,
+            stress.t_max,
+            min(stress.t_on / 8, wiring.time_constant / 3),
+        )
+        self.cycle_s = stress.t_on + stress.t_off
+        self.coarsest = Cadence(min(1.0, stress.t_on / 16, stress.t_off / 4), 3, 64, self.cycle_s)
+        self.leg = {"temperature_c": stress.t_max, "delta_t_k": stress.t_max - stress.t_min, "t_on_s": stress.t_on}
+        self.rated = {"drain_voltage": stress.drain_voltage, "temperature": stress.t_max}
+        self.analysis = {"t_max_c": stress.t_max, "t_min_c": stress.t_min}
+        self._asked_a = self._before_a = np.zeros(len(slots))
+        self._celsius = np.full(len(slots), math.nan)
+        self._asked_at = self._cooling_since = 0.0
+        self._begin()
+
+    def _begin(self) -> None:
+        self._heating, self._counted, self._on_s, self._off_s = True, False, 0.0, 0.0
+        self._joules = np.zeros_like(self._asked_a)
+        self._peak_c, self._rise_s = np.full((2, len(self._asked_a)), np.nan)
+
+    def demands(self) -> list[Demand]:
+        reference_v = self._stress.highest_current * float(self._shunt_ohm.max())
+        references = [
+            Demand("stress.highest_current", pin, VOLTAGE, reference_v, "as V_ref", required=True)
+            for pin in self._groups
+        ]
+        return [*self._rail.demands("stress.drain_voltage", "wiring.supply_current"), *references]
+
+    def validate(self) -> None:
+        stress = self._stress
+        if stress.t_max - stress.t_min < 2 * stress.temperature_tolerance:
+            raise Unworkable("stress.t_max", "it must be above t_min by twice the tolerance")
+        if stress.t_max + OVERSHOOT_K > self._limit_c:
+            raise Unworkable(
+                "stress.t_max",
+                f"it must be {OVERSHOOT_K:g} K below the station's temperature_limit, {self._limit_c:g} °C",
+            )
+        if stress.highest_current * self._shunt_ohm.max() > stress.drain_voltage / 2:
+            raise Unworkable("stress.highest_current", "the shunt would take most of the drain voltage. Lower it")
+        super().validate()
+
+    def cautions(self, cadence: Cadence) -> list[str]:
+        stress, wiring = self._stress, self._wiring
+        watts = stress.highest_current * (stress.drain_voltage - stress.highest_current * float(self._shunt_ohm.max()))
+        left = math.exp(-stress.t_on / wiring.time_constant)
+        reach_c = stress.t_min * left + (25 + watts * wiring.thermal_resistance) * (1 - left)
+        short = [f"At highest_current the parts would reach only {reach_c:.0f} °C in t_on."] * (reach_c < stress.t_max)
+        return [*super().cautions(cadence), *short]
+
+    def describe(self) -> list[str]:
+        stress = self._stress
+        heat, cool = (
+            f"{show(c, TEMPERATURE)} in {show(t, TIME)}"
+            for c, t in ((stress.t_max, stress.t_on), (stress.t_min, stress.t_off))
+        )
+        outputs = ", ".join(map(str, self._groups))
+        return [
+            self._rail.describe("drains at "),
+            f"{outputs}: up to {show(stress.highest_current, CURRENT)} a part, to reach {heat}",
+            f"{self._wiring.fan}: the fan, to reach {cool}",
+        ]
+
+    def cadence(self, sample_every_s: float) -> Cadence:
+        return replace(choose_cadence(self._converter, self._pins, 0.05, None), readings_per_block=READINGS_PER_TICK)
+
+    def monitors(self, rig: Rig, phase: Phase) -> list[tuple[str, Monitor]]:
+        return [self._rail.monitor(rig)] if phase == "stress" else []
+
+    def apply(self, rig: Rig) -> None:
+        self._drive(rig, np.zeros_like(self._asked_a), always=True)
+        self._fan(rig, on=True)
+        self._cooling_since = rig.clock.now()
+
+    def approach(self, rig: Rig) -> bool:
+        """Parts that are still warm from an interrupted cycle are cooled first."""
+        self._celsius = self._read(1)[1][-1]
+        readable = self._celsius[self.live & np.isfinite(self._celsius)]
+        if readable.max(initial=-np.inf) > self._stress.t_min + self._stress.temperature_tolerance:
+            if rig.clock.now() - self._cooling_since > 60 + LONGEST_COOLING * self._stress.t_off:
+                raise Hazard(f"a part stays at {readable.max():.0f} °C. Check the fan and its thermocouple")
+            return False
+        assert self._scan is not None
+        self._scan.stop()
+        self._rail.power(rig)
+        self._begin()
+        return True
+
+    def release(self, rig: Rig) -> None:
+        # The supply first: it takes the heat off even if a DAQ does not answer.
+        super().release(rig)
+        self._drive(rig, np.zeros_like(self._asked_a), always=True)
+
+    def _advance(self, rig: Rig, readings: int) -> Block:
+        return self._heat(rig, readings) if self._heating else self._cool(rig, readings)
+
+    def _heat(self, rig: Rig, readings: int) -> Block:
+        stress = self._stress
+        if not self._on_s:
+            self._fan(rig, on=False)
+            self._steering.begin(np.nan_to_num(self._celsius, posinf=stress.t_max, neginf=stress.t_max))
+        readings = min(readings, MOST_READINGS_PER_TICK, self._readings_in(stress.t_on - self._on_s))
+        # P = I·(V − I·shunt), solved for I.
+        watts = self._steering.power(readings * self._reading_s)
+        root = np.sqrt((stress.drain_voltage**2 - 4 * self._shunt_ohm * watts).clip(0))
+        self._drive(rig, np.minimum((stress.drain_voltage - root) / (2 * self._shunt_ohm), stress.highest_current))
+
+        end_s, celsius, amperes, volts, samples = self._read(readings)
+        # A reading that began before V_ref changed may show either current.
+        asked_a = np.where(
+            (end_s - self._reading_s < self._asked_at)[:, None],
+            np.minimum(self._before_a, self._asked_a),
+            self._asked_a,
+        )
+        asked_a = np.where(self.live, asked_a, stress.highest_current)  # so that an isolated part reads zero
+        block = self._block(end_s, celsius, amperes / np.where(asked_a > LEAST_A, asked_a, np.nan), volts, samples)
+        celsius = np.where(np.isfinite(celsius), celsius, stress.t_max)
+        amperes = np.where(np.isfinite(amperes), amperes, self._asked_a)
+        watts = amperes * (stress.drain_voltage - amperes * self._shunt_ohm)
+        loose = self._steering.observe(celsius, watts, self._reading_s)
+        lost = {int(part): "its thermocouple reads too little for the heat it gets" for part in np.flatnonzero(loose)}
+
+        self._on_s += readings * self._reading_s
+        self._joules += watts.sum(axis=0) * self._reading_s
+        self._peak_c = np.fmax(self._peak_c, celsius.max(axis=0))
+        self._rise_s = np.fmin(
+            self._rise_s, np.where(self._peak_c >= stress.t_max - stress.temperature_tolerance, self._on_s, np.nan)
+        )
+        sound = self.live & ~loose & np.isfinite(block.values["temperature"][-1])
+        hottest_c = [self._peak_c[group & sound].max() for group in self._groups.values() if (group & sound).any()]
+        arrived = stress.heating_ends_on == "temperature" and min(hottest_c, default=np.inf) >= stress.t_max - 1
+        over = arrived or self._on_s >= stress.t_on * (1 - 1e-9)
+        counted = not self._counted and (over or max(hottest_c, default=0) >= (stress.t_min + stress.t_max) / 2)
+        self._counted |= counted
+        if over:
+            self._drive(rig, np.zeros_like(self._asked_a))
+            self._fan(rig, on=True)
+            self._steering.learn(self._reading_s, sound)
+            self._heating = False
+        return replace(block, counted=counted, lost={**lost, **block.lost})
+
+    def _cool(self, rig: Rig, readings: int) -> Block:
+        stress, by_time = self._stress, self._stress.cooling_ends_on == "time"
+        longest_s = stress.t_off * (1 if by_time else LONGEST_COOLING)
+        readings = min(readings if by_time else min(readings, 2), self._readings_in(longest_s - self._off_s))
+        end_s, celsius, _, volts, samples = self._read(readings)
+        self._off_s, self._celsius = self._off_s + readings * self._reading_s, celsius[-1]
+        block = self._block(end_s, celsius, np.full_like(celsius, np.nan), volts, samples)
+        cooled = not by_time and (self._celsius[self.live & np.isfinite(self._celsius)] <= stress.t_min).all()
+        if not (cooled or self._off_s >= longest_s * (1 - 1e-9)):
+            return block
+        peak_c, low_c, tolerance_k = self._peak_c, self._celsius, stress.temperature_tolerance
+        in_band = (stress.t_max - tolerance_k <= peak_c) & (peak_c <= stress.t_max + OVERSHOOT_K)
+        row: dict[str, float | np.ndarray] = {"t_max": peak_c, "t_min": low_c, "delta_t": peak_c - low_c}
+        row |= {"power": self._joules / self._on_s, "rise_time": self._rise_s, "t_on": self._on_s, "t_off": self._off_s}
+        row |= {"spread": float(np.ptp(peak_c[self.live])) if self.live.any() else math.nan}
+        row["in_band"] = in_band & (np.abs(low_c - stress.t_min) <= tolerance_k)
+        self._begin()
+        return replace(block, cycle=row)
+
+    def _readings_in(self, span_s: float) -> int:
+        return max(math.ceil(span_s / self._reading_s - 1e-6), 1)
+
+    def _drive(self, rig: Rig, amperes: Floats, *, always: bool = False) -> None:
+        """Where parts share a V_ref, the one that wants the least, which is the hottest, sets it."""
+        wanted_v, asked_a = amperes * self._shunt_ohm, np.zeros_like(amperes)
+        for pin, group in self._groups.items():
+            in_test = wanted_v[group & self.live]
+            level_v = float(in_test.min()) if len(in_test) else 0.0
+            if always or level_v != self._levels_v[pin]:
+                output: AnalogOutputs = rig.instrument(pin.instrument)
+                output.set_voltage(pin.channel, level_v)
+                self._levels_v[pin] = level_v
+            asked_a[group] = level_v / self._shunt_ohm[group]
+        self._before_a, self._asked_a, self._asked_at = self._asked_a, asked_a, rig.clock.now()
+
+    def _fan(self, rig: Rig, *, on: bool) -> None:
+        lines: DigitalLines = rig.instrument(self._wiring.fan.instrument)
+        lines.set_line(self._wiring.fan.channel, on)

@@ -1,0 +1,171 @@
+"""What the benches share whose parts heat themselves: a supply, and a thermocouple and a shunt for each part."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from typing import Annotated, Literal
+
+import numpy as np
+
+from calibration.chain import Floats
+from calibration.thermocouple import Thermocouple
+from calibration.units import POWER, SHARE, TEMPERATURE, TEMPERATURE_DIFFERENCE, show
+from drivers.abilities import Converter
+from drivers.link import Hazard, LinkError, OutOfBand
+from sequences import settings as s
+from sequences.contract import (
+    IN_BAND,
+    Block,
+    Cadence,
+    Continuous,
+    CycleColumn,
+    Destroyed,
+    Quantity,
+    Rig,
+    Unworkable,
+    Zero,
+)
+from sequences.equipment import Rail
+from sequences.scan import Scan, medians, read_zero
+
+COARSE_K = 2.0
+SHORTED = 1.5  # times the highest current that is ever asked for
+
+
+class ThermocoupleSettings(s.Settings):
+    type: Annotated[Literal["k", "t"], s.AnyCase]
+    gain: s.Gain
+    offset: s.SignedVolts = 0.0
+    cold_junction: s.Celsius
+
+
+class HeatingWiring(s.Settings):
+    supply: s.SupplyPin
+    supply_current: s.PositiveAmperes
+    temperature_limit: s.Celsius
+    thermocouple: ThermocoupleSettings
+
+
+class HeatingSlot(s.Slot):
+    enable: s.LinePin  # a part whose thermocouple fails must be taken out
+    thermocouple: s.InputPin
+    channel: s.InputPin
+    shunt: s.Ohms
+
+
+class SelfHeating(Continuous):
+    keeps_profiles = True
+    cycle_columns: tuple[CycleColumn, ...] = (
+        CycleColumn("t_max", TEMPERATURE, "The case's highest.", per_dut=True),
+        CycleColumn("t_min", TEMPERATURE, "The case's lowest, after the peak.", per_dut=True),
+        CycleColumn("delta_t", TEMPERATURE_DIFFERENCE, "Their difference.", per_dut=True),
+        CycleColumn("power", POWER, "The mean while it is heated.", per_dut=True),
+        IN_BAND,
+    )
+
+    def _build(
+        self,
+        wiring: HeatingWiring,
+        slots: list[HeatingSlot],
+        converters: Mapping[str, Converter],
+        volts: float,
+        amperes: float,
+    ) -> None:
+        """`volts` and `amperes` are the most that a part gets."""
+        sensor, ones = wiring.thermocouple, np.ones(len(slots))
+        self._thermocouple = Thermocouple(sensor.type, sensor.gain, sensor.offset, sensor.cold_junction)
+        self._rail = Rail("supply", wiring.supply, volts, wiring.supply_current)
+        self._pins = [*(slot.thermocouple for slot in slots), *(slot.channel for slot in slots)]
+        self._converter = converters[self._pins[0].instrument]
+        self._shunt_ohm, self._zero_v = np.array([slot.shunt for slot in slots]), 0 * ones
+        self._limit_c, self._highest_a = wiring.temperature_limit, amperes
+        self._boards = np.array([slot.thermocouple.instrument for slot in slots])
+        self._scan: Scan | None = None
+        self._reading_s = 0.0
+        step_k, boards = (
+            self._thermocouple.kelvins_per(self._converter.step_v),
+            tuple(s.channel.instrument for s in slots),
+        )
+        conduction = "The part's current over that asked of it. A cracked gate joint takes it to zero."
+        self.quantities = (
+            Quantity(
+                "temperature",
+                "T_case",
+                TEMPERATURE,
+                "At the thermocouple.",
+                step_k * ones,
+                400 * ones,
+                boards,
+                judged=False,
+            ),
+            Quantity("conduction", "conduction", SHARE, conduction, 0.01 * ones, np.inf * ones, boards),
+        )
+        self.conditions, self.cutoffs = self._rail.conditions, (wiring.supply.instrument,)
+
+    def validate(self) -> None:
+        if (drawn_a := self._highest_a * len(self._shunt_ohm)) > 0.95 * self._rail.current_limit_a:
+            raise Unworkable("wiring.supply_current", f"the parts may draw {drawn_a:.3g} A. Raise it, or use fewer")
+
+    def cautions(self, cadence: Cadence) -> list[str]:
+        if (step_k := self._thermocouple.kelvins_per(self._converter.step_v)) < COARSE_K:
+            return []
+        step = show(step_k, TEMPERATURE_DIFFERENCE, 2)
+        return [f"A bare thermocouple will not do on this DAQ: one step of its converter is {step}. Add an amplifier."]
+
+    def prepare(self, rig: Rig) -> None:
+        pass
+
+    def ready(self, conditions: Mapping[str, float]) -> bool:
+        return True
+
+    def arm(self, rig: Rig) -> None:
+        self.release(rig)
+
+    def release(self, rig: Rig) -> None:
+        self._rail.off(rig)
+
+    def zero(self, rig: Rig, cadence: Cadence) -> Zero:
+        self._scan, self._reading_s = Scan(rig, self._pins, cadence, self._converter.clock_error), cadence.reading_s
+        self._zero_v = (zero := read_zero(self._scan, slice(len(self._zero_v), None))).volts
+        return zero
+
+    def step(self, rig: Rig, readings: int) -> Block:
+        try:
+            return self._advance(rig, readings)
+        except LinkError as error:
+            # No grace: a part that nobody steers overheats in seconds.
+            raise OutOfBand(f"the heating could not be watched ({error})") from error
+
+    @abstractmethod
+    def _advance(self, rig: Rig, readings: int) -> Block: ...
+
+    def blame(self, rig: Rig) -> None:
+        assert self._scan is not None
+        self._scan.stop()
+        self._read(1)
+
+    def _read(self, readings: int) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+        """Each reading's end; as (reading, part) temperatures, currents and the volts of both; the shunts' samples."""
+        assert self._scan is not None
+        end_s, samples = self._scan.read(readings)
+        volts, parts = medians(samples), len(self._zero_v)
+        celsius, amperes = (
+            self._thermocouple.celsius(volts[:, :parts]),
+            (volts[:, parts:] - self._zero_v) / self._shunt_ohm,
+        )
+        amperes[volts[:, parts:] >= self._converter.full_scale_v] = np.inf
+        silent = np.asarray(~np.isfinite(celsius).all(axis=0))
+        for board in set(self._boards[silent]):
+            if silent[self._boards == board].all() and (self._boards == board).sum() > 1:
+                raise OutOfBand(f"{board}: none of its thermocouples reads. Check its ground and cable")
+        shorted = self.live & np.isfinite(amperes[-1]) & (amperes[-1] > SHORTED * self._highest_a)
+        if shorted.any():
+            raise Destroyed("it is shorted", parts=tuple(np.flatnonzero(shorted).tolist()))
+        if (hottest_c := celsius[:, self.live & ~silent].max(initial=-np.inf)) > self._limit_c:
+            raise Hazard(f"over-temperature: a part is at {hottest_c:.0f} °C, and the limit is {self._limit_c:g} °C")
+        return end_s, celsius, amperes, volts, samples[parts:]
+
+    def _block(self, end_s: Floats, celsius: Floats, conduction: Floats, volts: Floats, samples: Floats) -> Block:
+        parts = len(self._zero_v)
+        opened = {int(part): "its thermocouple is open" for part in np.flatnonzero(~np.isfinite(celsius).all(axis=0))}
+        raw = {"temperature": volts[:, :parts], "conduction": volts[:, parts:]}
+        return Block(end_s, {"temperature": celsius, "conduction": conduction}, raw, samples, lost=opened)

@@ -1,0 +1,223 @@
+"""A steady stress in an oven: drain bias, storage, or a constant current.
+
+The qualification tests are those of Jakubiec, Strittmatter and Zhou, "eGaN FETs Reliability Testing: Phase 9".
+Electromigration follows Gajare et al., "GaN Reliability and Lifetime Projections: Phase 18", section 4.3.4.
+"""
+
+from collections.abc import Mapping
+from typing import Protocol
+
+import numpy as np
+
+from calibration.units import CURRENT, RESISTANCE, SHARE, TEMPERATURE
+from drivers.abilities import Converter, Waveform
+from sequences import settings as s
+from sequences.contract import Block, Cadence, Continuous, Demand, Monitor, Phase, Quantity, Rig, Unworkable, Zero
+from sequences.equipment import CurrentRail, HumiditySensor, Hygrometer, Oven, Rail
+from sequences.leakage import DaqLeakage
+
+
+class Reader(Protocol):
+    @property
+    def quantities(self) -> tuple[Quantity, ...]: ...
+
+    def cadence(self, sample_every_s: float) -> Cadence: ...
+
+    def zero(self, rig: Rig, cadence: Cadence) -> Zero: ...
+
+    def read(self, rig: Rig, readings: int) -> Block: ...
+
+
+class Steady(Continuous):
+    """An oven, a supply and a reader for the parts. Any of the first two may be missing."""
+
+    def _build(
+        self, oven: Oven | None, rail: Rail | None, reader: Reader, hygrometer: Hygrometer | None = None
+    ) -> None:
+        self._oven, self._rail, self._reader, self._hygrometer = oven, rail, reader, hygrometer
+        self.quantities = reader.quantities
+        self.conditions = ({"temperature": TEMPERATURE} if oven else {}) | ({"humidity": SHARE} if hygrometer else {})
+        self.conditions |= rail.conditions if rail else {}
+        self.cutoffs = tuple(each.pin.instrument for each in (rail or oven,) if each)
+        self.leg = {"temperature_c": oven.temperature_c} if oven else {}
+        self.leg |= {"humidity": hygrometer.share} if hygrometer else {}
+        self.rated = {"temperature": oven.temperature_c} if oven else {}
+        self.cools_under_bias = bool(oven and rail)
+
+    def _steady_demands(self, voltage_key: str, current_key: str = "wiring.supply_current") -> list[Demand]:
+        return [
+            *(self._oven.demands() if self._oven else ()),
+            *(self._rail.demands(voltage_key, current_key) if self._rail else ()),
+        ]
+
+    def describe(self) -> list[str]:
+        return [each.describe() for each in (self._oven, self._hygrometer, self._rail) if each]
+
+    def cadence(self, sample_every_s: float) -> Cadence:
+        return self._reader.cadence(sample_every_s)
+
+    def prepare(self, rig: Rig) -> None:
+        if self._oven:
+            self._oven.heat(rig)
+
+    def ready(self, conditions: Mapping[str, float]) -> bool:
+        return all(each.reached(conditions) for each in (self._oven, self._hygrometer) if each)
+
+    def arm(self, rig: Rig) -> None:
+        if self._rail:
+            self._rail.discharge(rig)
+
+    def zero(self, rig: Rig, cadence: Cadence) -> Zero:
+        return self._reader.zero(rig, cadence)
+
+    def apply(self, rig: Rig) -> None:
+        if self._rail:
+            self._rail.power(rig)
+
+    def step(self, rig: Rig, readings: int) -> Block:
+        return self._reader.read(rig, readings)
+
+    def release(self, rig: Rig) -> None:
+        if self._rail:
+            self._rail.off(rig)
+
+    def cool(self, rig: Rig, temperature_c: float) -> None:
+        assert self._oven is not None
+        self._oven.cool(rig, temperature_c)
+
+    def monitors(self, rig: Rig, phase: Phase) -> list[tuple[str, Monitor]]:
+        monitors = [each.monitor(rig, in_band=phase == "stress") for each in (self._oven, self._hygrometer) if each]
+        return [*monitors, self._rail.monitor(rig)] if self._rail and phase != "settling" else monitors
+
+
+class OvenStress(s.Settings):
+    temperature: s.Celsius
+    temperature_tolerance: s.Kelvins = 3.0
+
+
+class BiasStress(OvenStress):
+    drain_voltage: s.Volts | None = None
+    humidity: s.Share | None = None
+    humidity_tolerance: s.Share = 0.05
+
+
+class BiasWiring(s.Settings):
+    oven: s.OvenPin | None = None
+    supply: s.SupplyPin | None = None
+    supply_current: s.PositiveAmperes | None = None
+    humidity: HumiditySensor | None = None
+
+
+class BiasSlot(s.Slot):
+    channel: s.InputPin | None = None
+    shunt: s.Ohms | None = None
+    gain: s.Gain = 1.0
+
+
+def biased(
+    wiring: BiasWiring, slots: list[BiasSlot], converters: Mapping[str, Converter], highest_v: float, terminal: str
+) -> tuple[Rail, DaqLeakage]:
+    if wiring.supply is None or wiring.supply_current is None:
+        raise Unworkable("wiring", "a bias needs supply and supply_current. Add both")
+    pins, gains = [s.channel for s in slots if s.channel], [s.gain * s.shunt for s in slots if s.shunt]
+    if len(pins) + len(gains) < 2 * len(slots):
+        raise Unworkable("slots", "under bias, each needs a channel and a shunt. Add them")
+    name, label = ("idss", "I_DSS") if terminal == "drain" else ("igss", "I_GSS")
+    converter, measured = (
+        converters[pins[0].instrument],
+        (name, label, CURRENT, f"The {terminal}'s leakage under its bias."),
+    )
+    reader = DaqLeakage(pins, np.array(gains), Waveform(highest_v), np.inf, np.inf, converter, measured)
+    return Rail("supply", wiring.supply, highest_v, wiring.supply_current), reader
+
+
+class _Storage:
+    """With no bias there is nothing to read on a part, so each is given the oven's temperature."""
+
+    def __init__(self, oven: Oven, parts: int) -> None:
+        self._oven, self._ones, self._reading_s = oven, np.ones(parts), 1.0
+        meaning, boards = (
+            "The oven's temperature. The parts are judged only at read points.",
+            (oven.pin.instrument,) * parts,
+        )
+        self.quantities = (
+            Quantity("temperature", "T", TEMPERATURE, meaning, self._ones, np.inf * self._ones, boards, ""),
+        )
+
+    def cadence(self, sample_every_s: float) -> Cadence:
+        return Cadence(sample_every_s / np.ceil(sample_every_s / 0.25), 1, 1, 0.5)
+
+    def zero(self, rig: Rig, cadence: Cadence) -> Zero:
+        self._reading_s = cadence.reading_s
+        return Zero(0 * self._ones, ())
+
+    def read(self, rig: Rig, readings: int) -> Block:
+        celsius = self._oven.measure(rig)
+        end_s = rig.clock.now() + self._reading_s * np.arange(1, readings + 1)
+        rig.clock.sleep(readings * self._reading_s)
+        return Block(end_s, {"temperature": np.outer(np.full(readings, celsius), self._ones)}, {})
+
+
+class SteadyBias(Steady):
+    Stress = BiasStress
+    Wiring = BiasWiring
+    Slot = BiasSlot
+
+    def __init__(
+        self, stress: BiasStress, wiring: BiasWiring, slots: list[BiasSlot], converters: Mapping[str, Converter]
+    ) -> None:
+        if wiring.oven is None:
+            raise Unworkable("wiring.oven", "is missing. Name the oven's controller")
+        oven, hygrometer = Oven(wiring.oven, stress.temperature, stress.temperature_tolerance), None
+        if stress.humidity is not None:
+            if wiring.humidity is None:
+                raise Unworkable("stress.humidity", "the station's wiring has no humidity sensor. Add one")
+            if any(slot.channel and slot.channel.instrument == wiring.humidity.channel.instrument for slot in slots):
+                raise Unworkable("wiring.humidity", "it must be on a DAQ that reads no slot. Move it")
+            hygrometer = Hygrometer(wiring.humidity, stress.humidity, stress.humidity_tolerance)
+        if stress.drain_voltage is None:
+            self._build(oven, None, _Storage(oven, len(slots)), hygrometer)
+            return
+        self._build(oven, *biased(wiring, slots, converters, stress.drain_voltage, "drain"), hygrometer)
+        self.leg["voltage_v"] = self.rated["drain_voltage"] = stress.drain_voltage
+
+    def demands(self) -> list[Demand]:
+        return self._steady_demands("stress.drain_voltage")
+
+
+class CurrentStress(OvenStress):
+    current: s.PositiveAmperes
+    cross_section: s.SquareMetres | None = None
+
+
+class StringWiring(s.Settings):
+    oven: s.OvenPin
+    supply: s.SupplyPin
+    supply_voltage: s.Volts  # the most that it may take to drive the current
+
+
+class StringSlot(s.Slot):
+    channel: s.InputPin
+    gain: s.Gain
+
+
+class Electromigration(Steady):
+    Stress = CurrentStress
+    Wiring = StringWiring
+    Slot = StringSlot
+
+    def __init__(
+        self, stress: CurrentStress, wiring: StringWiring, slots: list[StringSlot], converters: Mapping[str, Converter]
+    ) -> None:
+        pins, gains = [slot.channel for slot in slots], np.array([slot.gain * stress.current for slot in slots])
+        measured = ("resistance", "R", RESISTANCE, "The Kelvin voltage over the set current.")
+        reader = DaqLeakage(pins, gains, Waveform(0.0), np.inf, np.inf, converters[pins[0].instrument], measured)
+        rail = CurrentRail("supply", wiring.supply, wiring.supply_voltage, stress.current)
+        self._build(Oven(wiring.oven, stress.temperature, stress.temperature_tolerance), rail, reader)
+        self.leg["current_a"] = stress.current
+        self.cools_under_bias = False
+        if stress.cross_section:
+            self.leg["density_a_cm2"] = stress.current / (1e4 * stress.cross_section)
+
+    def demands(self) -> list[Demand]:
+        return self._steady_demands("wiring.supply_voltage", "stress.current")

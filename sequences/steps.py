@@ -1,0 +1,96 @@
+"""A level that rises step by step: a voltage, or a bend or force that the operator applies.
+
+The mechanical tests follow Gajare et al., "GaN Reliability and Lifetime Projections: Phase 18", section 4.5.
+"""
+
+from collections.abc import Mapping
+from typing import Annotated, Literal
+
+from calibration.units import FORCE, LENGTH, TIME, VOLTAGE, Dimension, show
+from drivers.abilities import Converter
+from sequences import settings as s
+from sequences.chains import Chains, ChainSlot
+from sequences.contract import Demand, Rig, Steps, Unworkable
+from sequences.equipment import Oven, Rail
+from sequences.steady import BiasSlot, BiasWiring, Steady, biased
+
+
+def _steps(name: str, dimension: Dimension, levels: list[float], hold_s: float, *, by_hand: bool) -> Steps:
+    if levels != sorted(set(levels)):
+        raise Unworkable(f"stress.{name}", "each level must be above the one before. Put them in order")
+    return Steps(name, dimension, tuple(levels), hold_s, by_hand)
+
+
+class Stepped(Steady):
+    steps: Steps
+
+    def describe(self) -> list[str]:
+        steps = self.steps
+        levels = ", ".join(show(level, steps.dimension) for level in steps.levels)
+        who = "you are asked to apply a " if steps.by_hand else ""
+        return [*super().describe(), f"{who}{steps.name} of {levels}; each for {show(steps.hold_s, TIME)}"]
+
+
+class VoltageSteps(s.Settings):
+    voltage: s.Several[s.Volts]
+    hold: s.PositiveSeconds
+    terminal: Annotated[Literal["drain", "gate"], s.AnyCase] = "drain"
+    temperature: s.Celsius | None = None
+    temperature_tolerance: s.Kelvins = 3.0
+
+
+class StepStress(Stepped):
+    Stress = VoltageSteps
+    Wiring = BiasWiring
+    Slot = BiasSlot
+
+    def __init__(
+        self, stress: VoltageSteps, wiring: BiasWiring, slots: list[BiasSlot], converters: Mapping[str, Converter]
+    ) -> None:
+        oven = None
+        if stress.temperature is not None:
+            if wiring.oven is None:
+                raise Unworkable("stress.temperature", "the station's wiring has no oven. Add one, or leave this out")
+            oven = Oven(wiring.oven, stress.temperature, stress.temperature_tolerance)
+        self.steps = _steps("voltage", VOLTAGE, stress.voltage, stress.hold, by_hand=False)
+        self._build(oven, *biased(wiring, slots, converters, stress.voltage[-1], stress.terminal))
+        self.rated[f"{stress.terminal}_voltage"] = stress.voltage[-1]
+        self.cools_under_bias = False
+
+    def demands(self) -> list[Demand]:
+        return self._steady_demands("stress.voltage")
+
+    def apply(self, rig: Rig) -> None:
+        assert self._rail is not None
+        self._rail.power(rig, self.level)
+
+
+class BendSteps(s.Settings):
+    deflection: s.Several[s.Distance] | None = None
+    force: s.Several[s.Newtons] | None = None
+    hold: s.PositiveSeconds
+
+
+class ChainWiring(s.Settings):
+    supply: s.SupplyPin
+    supply_voltage: s.Volts
+    supply_current: s.PositiveAmperes
+
+
+class BendTest(Stepped):
+    Stress = BendSteps
+    Wiring = ChainWiring
+    Slot = ChainSlot
+
+    def __init__(
+        self, stress: BendSteps, wiring: ChainWiring, slots: list[ChainSlot], converters: Mapping[str, Converter]
+    ) -> None:
+        if bool(stress.deflection) == bool(stress.force):
+            raise Unworkable("stress", "it needs deflection or force. Give one of them")
+        name, dimension = ("deflection", LENGTH) if stress.deflection else ("force", FORCE)
+        self.steps = _steps(name, dimension, stress.deflection or stress.force or [], stress.hold, by_hand=True)
+        rail = Rail("supply", wiring.supply, wiring.supply_voltage, wiring.supply_current)
+        self._build(None, rail, Chains(slots, wiring.supply_voltage, converters))
+
+    def demands(self) -> list[Demand]:
+        return self._steady_demands("wiring.supply_voltage")

@@ -1,0 +1,167 @@
+"""Every driver, held to the same contract against its simulated instrument."""
+
+import copy
+from pathlib import Path
+
+import pytest
+
+from bench.engine.rig import Rig
+from bench.files.document import Document
+from bench.plans.station import load_station
+from drivers import abilities as can
+from drivers.catalog import BUILT_IN
+from drivers.link import Hazard, LinkError, Refused, WrongInstrument
+from sim.faults import Fault
+from sim.fixtures.fixture import Fixture
+from sim.links import link_to
+from sim.pc import SimulatedPc
+from sim.spec import BenchSpec, InstrumentSpec
+from sim.world import FIXTURES, World
+
+ADDRESSES = {"visa": 'address = "ASRL3::INSTR"\nserial = "1A"', "modbus": 'address = "COM4"', "daqmx": 'serial = "1A"'}
+OPTIONS = {"commands": 'commands = { model = "X1", set_voltage = "U {}V" }', "run_event": "run_event = 3"}
+# For each ability: how to switch it on, and how to go past the station's limit.
+USES = {
+    can.VoltageSource: (lambda d, n: d.power(n, 4, 0.1), lambda d, n: d.power(n, 5.1, 0.1)),
+    can.PulseSource: (
+        lambda d, n: (d.configure(n, can.Waveform(4)), d.switch(n, True)),
+        lambda d, n: d.configure(n, can.Waveform(5.1)),
+    ),
+    can.TemperatureController: (lambda d, n: d.hold(100), lambda d, n: d.hold(151)),
+    can.DigitalLines: (
+        lambda d, n: (d.set_line("port0/line0", True), d.set_voltage("ao0", 1)),
+        lambda d, n: d.set_voltage("ao0", -5.1),
+    ),
+    can.SourceMeter: (lambda d, n: d.measure("voltage", 4, 0.01), lambda d, n: d.measure("current", 1e-3, 5.1)),
+    can.Oscilloscope: (lambda d, n: d.set_up({n: 1}, can.Timebase(1e-6, 1000)), lambda d, n: d.set_range(n, 1e3)),
+}
+
+
+class Alone:
+    """One instrument on a bench with nothing else."""
+
+    def __init__(self, name, monkeypatch, serial="1A", more=""):
+        driver = BUILT_IN[name]
+        options = "\n".join(OPTIONS.get(key, "") for key in driver.options)
+        text = f"""wiring = {{ a = "it/ao0", b = "it/port0/line0" }}
+            [instruments.it]
+            driver = "{name}"
+            limits = {{ voltage = "5 V", current = "0.3 A", temperature = "150 C" }}
+            {ADDRESSES[driver.link]}
+            {options}
+            {more}"""
+        station = load_station(Document(Path("station.toml"), text))
+        monkeypatch.setitem(FIXTURES, "none", Fixture)
+        spec = InstrumentSpec(name, serial, 1, station.settings.instruments["it"].options)
+        self.world = World(BenchSpec("none", {"it": spec}, {}, (), ()), 1)
+        self.clock, self.sim = SimulatedPc(self.world, 0, None, Path("unused")), self.world.instruments["it"]
+        self.driver = Rig(station, self).instrument("it")
+        ability = next(each for each in USES if each in driver.channels)
+        self.use, self.overstep = (
+            lambda act=act: act(self.driver, driver.channels[ability][-1]) for act in USES[ability]
+        )
+
+    def link(self, name):
+        return link_to(self.world, name, self.clock)
+
+    def inject(self, kind):
+        self.world.schedule.origin_s = 0.0
+        self.world.schedule.faults.append(Fault(kind, "it", self.clock.now() + 0.001, 100))
+        self.clock.sleep(0.002)
+
+    def settings(self):
+        return {key: copy.deepcopy(v) for key, v in self.sim.state.items() if key not in ("air_c", "board_c")}
+
+
+@pytest.mark.parametrize("name", BUILT_IN)
+def test_every_driver_keeps_the_contract(name, monkeypatch):
+    alone = Alone(name, monkeypatch)
+    has_outputs = name not in ("mdo4104b", "keithley2400")  # the meter is on only within a call
+    alone.use()
+    alone.clock.sleep(1)
+    alone.world.advance(alone.clock.now())
+    assert alone.sim.energized == has_outputs
+    alone.driver.close()
+    before = alone.settings()
+    assert alone.driver.connect().model
+    with pytest.raises(Refused, match=r"^it: .* (limit|range)"):
+        alone.overstep()
+    assert alone.settings() == before
+
+    alone.driver.make_safe()
+    assert not alone.sim.energized
+    assert alone.world.errors == []
+
+    for fault in ("drop", "garble"):
+        alone.inject(fault)
+        with pytest.raises(LinkError):
+            alone.driver.make_safe()
+        alone.clock.sleep(200)
+        alone.use()
+
+    if name != "mdo4104b":
+        alone.inject("stuck")
+        with pytest.raises((Hazard, Refused)):
+            alone.use()
+            alone.driver.make_safe()
+
+
+@pytest.mark.parametrize("name", [name for name, driver in BUILT_IN.items() if driver.link == "visa"])
+def test_every_instrument_with_a_serial_number_is_known_by_it(name, monkeypatch):
+    with pytest.raises(WrongInstrument, match="serial number"):
+        Alone(name, monkeypatch, serial="2B").driver.connect()
+
+
+CONTROLLERS = [name for name, driver in BUILT_IN.items() if driver.link == "modbus"]
+
+
+@pytest.mark.parametrize("name", CONTROLLERS)
+def test_every_controller_checks_its_units_and_sensor_and_writes_only_on_change(name, monkeypatch):
+    alone = Alone(name, monkeypatch)
+    for _ in range(3):
+        alone.driver.hold(-40.5)
+    assert (alone.sim.wanted_c, alone.sim.state["eeprom_writes"]) == (-40.5, 1)
+    assert alone.driver.measure_temperature() == pytest.approx(23, abs=0.3)
+    alone.sim.state["celsius"] = False
+    with pytest.raises(Refused, match="°F"):
+        alone.driver.hold(100)
+    alone.sim.state["celsius"] = True
+    alone.inject("open-sensor")
+    with pytest.raises(Hazard, match="sensor"):
+        alone.driver.measure_temperature()
+
+
+@pytest.mark.parametrize("name", ["ezzone-pm", "platinum"])
+def test_the_wrong_word_order_is_named(name, monkeypatch):
+    alone = Alone(name, monkeypatch)
+    alone.sim.state["low_first"] ^= True
+    order = "low-first" if alone.sim.state["low_first"] else "high-first"
+    with pytest.raises(WrongInstrument, match=order):
+        alone.driver.connect()
+    alone = Alone(name, monkeypatch, more=f'word_order = "{order}"')
+    alone.sim.state["low_first"] ^= True
+    alone.driver.hold(75)
+    assert alone.sim.wanted_c == 75
+
+
+def test_a_controller_on_the_other_map_is_refused_before_its_alarm_is_overwritten(monkeypatch):
+    alone = Alone("ezzone-pm", monkeypatch)
+    alone.sim.state["map"] = 2
+    with pytest.raises(WrongInstrument):
+        alone.driver.connect()
+
+
+def test_the_f4s_decimals_are_read_not_assumed(monkeypatch):
+    alone = Alone("watlow-f4", monkeypatch)
+    alone.sim.state["decimals"] = 0
+    alone.driver.hold(125)
+    assert alone.sim.wanted_c == 125
+
+
+def test_the_meter_reports_compliance_and_forces_no_voltage_on_four_wires(monkeypatch):
+    alone = Alone("keithley2400", monkeypatch)
+    reading = alone.driver.measure("current", 1e-3, 3)
+    assert (reading.limited, reading.voltage_v) == (True, pytest.approx(3, abs=1e-3))
+    assert alone.sim.state["OUTP:SMOD"] == "HIMP"
+    with pytest.raises(Refused, match="four wires"):
+        alone.driver.measure("voltage", 1, 0.1, four_wire=True)
