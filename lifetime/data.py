@@ -65,16 +65,21 @@ class LifeData:
             conditions={name: values[rows] for name, values in self.conditions.items()},
         )
 
-    def legs(self) -> list[tuple[dict[str, float], NDArray[np.bool_]]]:
-        """Each distinct condition, in the order first met, with the rows that have it."""
+    def legs(self, most: int = 10_000) -> list[tuple[dict[str, float], NDArray[np.bool_]]]:
+        """Each distinct condition, in the order first met, with the rows that have it. None at all past `most`."""
         if not self.conditions:
             return [({}, np.ones(self.time.shape, dtype=bool))]
-        table = np.nan_to_num(np.column_stack(list(self.conditions.values())), nan=-np.inf)
-        _, first, leg = np.unique(table, axis=0, return_index=True, return_inverse=True)
+        leg = np.zeros(len(self.time), dtype=np.int64)
+        for values in self.conditions.values():
+            _, first, leg = np.unique(
+                leg * len(leg) + np.unique(values, return_inverse=True)[1], return_index=True, return_inverse=True
+            )
+        if len(first) > most:
+            return []
         return [
             (
                 {name: float(v[first[k]]) for name, v in self.conditions.items() if not np.isnan(v[first[k]])},
-                leg.ravel() == k,
+                leg == k,
             )
             for k in np.argsort(first)
         ]

@@ -20,7 +20,11 @@ class Distribution(Protocol):
 
     def quantile(self, fraction: float) -> float: ...
 
-    def shape(self, sigma: float) -> float: ...
+    def shape(self, sigma: float) -> float:
+        """It is its own inverse."""
+
+    def log_mean(self, sigma: float) -> tuple[float, float]:
+        """ln(mean/scale), and its derivative by σ."""
 
 
 class Weibull:
@@ -42,6 +46,10 @@ class Weibull:
 
     def shape(self, sigma: float) -> float:
         return 1 / sigma
+
+    def log_mean(self, sigma: float) -> tuple[float, float]:
+        step = 1e-5 * (1 + sigma)
+        return math.lgamma(1 + sigma), (math.lgamma(1 + sigma + step) - math.lgamma(1 + sigma - step)) / (2 * step)
 
 
 class Lognormal:
@@ -67,5 +75,8 @@ class Lognormal:
     def shape(self, sigma: float) -> float:
         return sigma
 
+    def log_mean(self, sigma: float) -> tuple[float, float]:
+        return sigma * sigma / 2, sigma
 
-DISTRIBUTIONS: dict[str, Distribution] = {"weibull": Weibull(), "lognormal": Lognormal()}
+
+DISTRIBUTIONS: dict[str, Distribution] = {"weibull": Weibull(), "lognormal": Lognormal(), "exponential": Weibull()}

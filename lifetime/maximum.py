@@ -21,7 +21,7 @@ class Maximum:
     hessian: Floats
 
 
-def require_finite_maximum(likelihood: Likelihood) -> None:
+def require_finite_maximum(likelihood: Likelihood, *, fixed_shape: bool = False) -> None:
     """Refuse data whose likelihood never falls along some direction d of the parameters.
 
     The likelihood is concave, so that is so exactly when d leaves z alone at each exact failure,
@@ -29,7 +29,8 @@ def require_finite_maximum(likelihood: Likelihood) -> None:
     found failed, and does not lower τ. That is a linear programme.
     """
     size, exact = likelihood.size, likelihood.exact
-    if len(exact) >= size and np.linalg.matrix_rank(exact, tol=1e-9) == size:
+    free = exact[:, : size - fixed_shape]
+    if len(free) >= free.shape[1] and np.linalg.matrix_rank(free, tol=1e-9) == free.shape[1]:
         return
     from scipy.optimize import linprog
 
@@ -45,7 +46,7 @@ def require_finite_maximum(likelihood: Likelihood) -> None:
         b_ub=np.zeros(len(never_rises)),
         A_eq=exact if len(exact) else None,
         b_eq=np.zeros(len(exact)) if len(exact) else None,
-        bounds=(-1, 1),
+        bounds=[*[(-1, 1)] * (size - 1), (0, 0) if fixed_shape else (-1, 1)],
     )
     if found.status != 0 or found.fun > -1e-7:
         return
@@ -53,6 +54,10 @@ def require_finite_maximum(likelihood: Likelihood) -> None:
         raise NoEstimate(
             "the data do not fix a shape: all failures could have happened at one instant for each "
             "condition. More failures, at distinct times or between more read points, would help"
+        )
+    if size == 2:
+        raise NoEstimate(
+            "no part was ever seen good, so the life could be any shorter. An earlier read point would help"
         )
     raise NoEstimate(
         "the data do not fix how life depends on stress: the legs that failed are too few, or failed "
@@ -65,6 +70,8 @@ def maximise(likelihood: Likelihood, start: Floats, directions: Floats | None = 
     basis = np.eye(likelihood.size) if directions is None else directions
     theta = start
     value, gradient, hessian = likelihood(theta)
+    if not basis.shape[1] and np.isfinite(value):
+        return Maximum(theta, value, hessian)
     for _ in range(MOST_STEPS):
         if not np.isfinite(value):
             break

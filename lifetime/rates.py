@@ -22,3 +22,34 @@ def fit_bound(device_hours: float, failures: int = 0, confidence: float = 0.6, a
 def ppm_bound(parts: float, failures: int = 0, confidence: float = 0.6) -> float:
     """Parts in a million that would fail in the time tested: 1e6·χ²(c, 2r + 2)/2N."""
     return 1e6 * min(most_failures(failures, confidence) / parts, 1.0)
+
+
+def early_life_ppm(
+    parts: float, tested: float, service: float, confidence: float = 0.6, shape: float = 1.0, failures: int = 0
+) -> float:
+    """After JEDEC JESD74A: the bound on the share failed by the time `tested`, moved along a Weibull to `service`.
+
+    Both times are at the use condition, in one unit.
+    """
+    share = ppm_bound(parts, failures, confidence) / 1e6
+    return 1e6 if share >= 1 else -1e6 * math.expm1(math.log1p(-share) * (service / tested) ** shape)
+
+
+def device_hours_to_show(fit: float, failures: int = 0, confidence: float = 0.6, acceleration: float = 1.0) -> float:
+    """The reverse of `fit_bound`."""
+    return fit_bound(fit, failures, confidence, acceleration)
+
+
+def parts_to_show(
+    ppm: float, tested: float, service: float, confidence: float = 0.6, shape: float = 1.0, failures: int = 0
+) -> float:
+    """The reverse of `early_life_ppm`, for the number of parts."""
+    return most_failures(failures, confidence) / -math.expm1(math.log1p(-ppm / 1e6) * (tested / service) ** shape)
+
+
+def time_to_show(
+    ppm: float, parts: float, service: float, confidence: float = 0.6, shape: float = 1.0, failures: int = 0
+) -> float:
+    """The reverse of `early_life_ppm`, for the time. Infinite if the parts are too few."""
+    share = ppm_bound(parts, failures, confidence) / 1e6
+    return math.inf if share >= 1 else float(service * (math.log1p(-share) / math.log1p(-ppm / 1e6)) ** (1 / shape))

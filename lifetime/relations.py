@@ -33,11 +33,39 @@ RELATIONS = {
 }
 
 
+def _term(kind: str, column: str, values: Floats) -> Floats:
+    relation = RELATIONS[kind]
+    if not (np.isfinite(values) & (values > relation.above)).all():
+        raise ValueError(f"the {kind} relation needs every {column} to be a number above {relation.above:g}")
+    if kind == "arrhenius" and not column.endswith("_c") and values.min() > 230:
+        raise ValueError(
+            f'{column} could be in kelvin or in °C. Head its column "temperature (K)" or "temperature (C)"'
+        )
+    return relation.term(values)
+
+
+def acceleration_factors(
+    laws: Mapping[str, tuple[str, float]], test: Mapping[str, Floats], use: Mapping[str, float]
+) -> Floats:
+    """Life in `use` over life in `test`. `laws` has a relation and its coefficient for each column."""
+    log_factor = np.zeros(1)
+    for column, (kind, coefficient) in laws.items():
+        if column not in test or column not in use:
+            raise ValueError(f"a law for {column} needs its value both in the test and in use")
+        log_factor = log_factor + coefficient * (
+            _term(kind, column, np.array([use[column]])) - _term(kind, column, test[column])
+        )
+    if np.abs(log_factor).max() > 200:
+        raise ValueError("that law gives an absurd acceleration. Check its coefficient")
+    return np.exp(log_factor)
+
+
 class Model(Protocol):
     name: str
     data: LifeData  # the rows that enter the likelihood
     design: Floats
     columns: list[str]
+    coefficient_of: dict[str, str]  # by column
 
     def row(self, condition: Mapping[str, float]) -> Floats: ...
 
@@ -58,6 +86,11 @@ class Regression:
         self._relations = dict(sorted(relations.items(), key=lambda item: list(RELATIONS).index(item[1])))
         self.name = "_".join(self._relations.values()) or "none"
         self.columns = list(self._relations)
+        kinds = list(self._relations.values())
+        self.coefficient_of = {
+            column: RELATIONS[kind].coefficient + (f"_{column}" if kinds.count(kind) > 1 else "")
+            for column, kind in self._relations.items()
+        }
         self.data = data
         terms = self._terms(data.conditions, len(data.time))
         for column, term in zip(self.columns, terms.T, strict=True):
@@ -79,19 +112,14 @@ class Regression:
 
     def coefficients(self) -> dict[str, Floats]:
         weights = {"intercept": np.concatenate([[1.0], -self._mean / self._spread])}
-        kinds = list(self._relations.values())
-        for k, (column, kind) in enumerate(self._relations.items()):
-            name = RELATIONS[kind].coefficient + (f"_{column}" if kinds.count(kind) > 1 else "")
-            weights[name] = np.eye(len(kinds) + 1)[k + 1] / self._spread[k]
+        for k, name in enumerate(self.coefficient_of.values()):
+            weights[name] = np.eye(len(self.columns) + 1)[k + 1] / self._spread[k]
         return weights
 
     def _terms(self, conditions: Mapping[str, Floats], rows: int) -> Floats:
         terms = np.empty((rows, len(self.columns)))
         for k, (column, kind) in enumerate(self._relations.items()):
-            relation, values = RELATIONS[kind], conditions[column]
-            if not (np.isfinite(values) & (values > relation.above)).all():
-                raise ValueError(f"the {kind} relation needs every {column} to be a number above {relation.above:g}")
-            terms[:, k] = relation.term(values)
+            terms[:, k] = _term(kind, column, conditions[column])
         return terms
 
     def _standardised(self, terms: Floats) -> Floats:
@@ -105,10 +133,10 @@ class CommonShape:
 
     def __init__(self, data: LifeData) -> None:
         self.name = "common_shape"
+        self.coefficient_of: dict[str, str] = {}
         self.columns = list(data.conditions)
-        legs = [(condition, rows) for condition, rows in data.legs() if data.failed[rows].any()]
-        if len(legs) > self.MOST_LEGS:
-            raise ValueError(f"the data have {len(legs)} legs, and the limit is {self.MOST_LEGS}")
+        if not (legs := [(leg, rows) for leg, rows in data.legs(self.MOST_LEGS) if data.failed[rows].any()]):
+            raise ValueError(f"the data have more than the limit of {self.MOST_LEGS} legs")
         self.conditions = [condition for condition, _ in legs]
         member = np.column_stack([rows for _, rows in legs])
         used = member.any(axis=1)

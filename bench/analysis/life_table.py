@@ -7,24 +7,55 @@ from pathlib import Path
 
 import numpy as np
 
+from bench.analysis.columns import condition_column, plain_name
 from bench.analysis.kinds import Kind
 from bench.analysis.result import Result
 from bench.errors import BadInput
-from bench.files.table import Table, read_table
+from bench.files.table import Table, heading_parts, read_table
 from calibration import units
 from lifetime import LifeData
 from lifetime.data import BadRow
 
-STATUS_WORDS = dict.fromkeys(("failed", "failure", "fail", "f"), True)
-STATUS_WORDS |= dict.fromkeys(("survived", "suspended", "censored", "removed", "s"), False)
-FLAG_WORDS = {"1": True, "0": False, "true": True, "false": False, "yes": True, "no": False}
+STATUS_WORDS = dict.fromkeys(("failed", "failure", "fail", "f", "interval", "left censored", "interval censored"), True)
+STATUS_WORDS |= dict.fromkeys(("survived", "suspended", "suspension", "censored", "right censored", "removed"), False)
+STATUS_WORDS |= dict.fromkeys(("s", "c", "pass", "passed"), False)
+FLAG_WORDS = {"1": True, "0": False, "1.0": True, "0.0": False, "true": True, "false": False, "yes": True, "no": False}
+# A 1 in these columns means that the part did not fail. In the last two, programs disagree.
+FLIPPED, DISPUTED = ("censored", "suspended", "survived", "is_censored"), ("censor", "censoring")
 ROLES = {
-    "time": ("time", "ttf", "life", "time_to_failure"),
-    "time_end": ("time_end", "end_time"),
-    "status": ("status", "state", "failed", "event", "censored"),
-    "count": ("count", "quantity", "qty", "number", "n"),
+    "time_end": ("time_end", "end_time", "end"),
+    "time": (
+        "time",
+        "ttf",
+        "life",
+        "lifetime",
+        "time_to_failure",
+        "failure_time",
+        "time_start",
+        "start_time",
+        "start",
+        "stress_time",
+        "test_time",
+    ),
+    "status": (
+        "status",
+        "state",
+        "failed",
+        "failure",
+        "fail",
+        "event",
+        "outcome",
+        "result",
+        "f_s",
+        *FLIPPED,
+        *DISPUTED,
+    ),
+    "count": ("count", "quantity", "qty", "n", "freq"),
+    "mode": ("mode", "failure_mode", "mechanism", "criterion", "cause"),
 }
+BARE_UNITS = ("seconds", "minutes", "hours", "days", "cycles", "cycles_to_failure", "hours_to_failure")
 CONDITION_NAMES = re.compile(r"stress|duty|(temperature|temp|voltage|current|frequency|humidity)(_\w+)?|\w+_(v|c|a|hz)")
+DELIMITER_NAMES = {",": "commas", ";": "semicolons", "\t": "tabs or cells", "|": "bars"}
 
 
 @dataclass(frozen=True)
@@ -36,73 +67,105 @@ class LifeSource:
     results: tuple[Result, ...] = ()  # what its runs found besides lives
     kind: Kind = field(default_factory=Kind)
     in_cycles: bool = False
+    modes: list[str] | None = None  # of each row's failure
+    read_as: tuple[str, ...] = ()
 
 
-def column_name(heading: str) -> str:
-    """ "Voltage (V)" is voltage_v."""
-    return re.sub(r"[\W_]+", "_", heading.lower().replace("°", "")).strip("_")
-
-
-def _role(heading: str) -> tuple[str, float | None] | None:
-    """What a column is for, and its time unit in seconds."""
-    name = column_name(heading)
-    stem, _, unit = name.rpartition("_")
+def _role(heading: str) -> tuple[str, str] | None:
+    """What a column is for, and its unit as written."""
+    name, (title, unit) = plain_name(heading), heading_parts(heading)
+    if name in BARE_UNITS:
+        return "time", name.partition("_")[0]
+    stem, _, ending = name.rpartition("_")
     for role, names in ROLES.items():
         if name in names:
-            return role, None
-    for role in ("time_end", "time"):
-        if stem in ROLES[role] and (unit in units.TIME.spellings or unit in ("ms", "us")):
-            return role, units.parse(f"1 {unit}", units.TIME)
-    return ("time", units.TIME.spellings[name]) if name in ("seconds", "minutes", "hours", "days") else None
+            return role, ""
+        if unit and plain_name(title) in names:
+            return role, unit
+    timed = ending in (*units.TIME.spellings, *units.CYCLES.spellings, "ms", "us")
+    return next(((role, ending) for role in ("time_end", "time") if timed and stem in ROLES[role]), None)
 
 
 def read_life_table(path: Path, wanted: frozenset[str] = frozenset()) -> LifeSource:
     """`wanted` names columns to take as conditions, besides those that look like one."""
     table = read_table(path, lambda cells: any((_role(cell) or [""])[0] == "time" for cell in cells), 'a column "time"')
+    header_at = f"{path}, line {table.header_line}"
     columns: dict[str, int] = {}
-    time_units: dict[str, float | None] = {}
+    written: dict[str, str] = {}
     conditions: dict[str, list[float]] = {}
-    ignored = []
+    said, ignored = [], []
     for index, heading in enumerate(table.header):
-        name, role = column_name(heading), _role(heading)
+        (name, convert), role = condition_column(heading), _role(heading)
         if (role[0] if role else name) in (*columns, *conditions):
-            raise BadInput(f'{path}, line {table.header_line}: "{heading}" repeats an earlier column. Keep one.')
+            raise BadInput(f'{header_at}: "{heading}" repeats an earlier column. Keep one.')
         if role:
-            columns[role[0]], time_units[role[0]] = index, role[1]
+            columns[role[0]], written[role[0]] = index, role[1]
         elif name in wanted or CONDITION_NAMES.fullmatch(name):
-            conditions[name] = table.numbers(index)
+            values = table.numbers(index)
+            conditions[name] = list(map({value: convert(value) for value in set(values)}.__getitem__, values))
         elif heading:
-            ignored.append(heading)
-    if "status" not in columns and ignored:
-        raise BadInput(
-            f'{path}, line {table.header_line}: there is no column "status", so it is not clear which parts '
-            f"failed. Add one, or remove the unknown columns ({', '.join(ignored)}) if all did."
-        )
-    unit_s = time_units["time"]
-    if time_units.get("time_end") not in (None, unit_s):
-        raise BadInput(f"{path}, line {table.header_line}: time and time_end have different units. Use one.")
-    count = np.array(table.numbers(columns["count"])) if "count" in columns else np.ones(len(table.rows))
+            ignored.append(index)
+        said += [f'{role[0] if role else name} from "{heading}"'] * (bool(heading) and index not in ignored)
+    unit_s, in_cycles = _unit(written["time"], header_at)
+    if written.get("time_end") and _unit(written["time_end"], header_at) != (unit_s, in_cycles):
+        raise BadInput(f"{header_at}: time and time_end have different units. Use one.")
+    time = np.array(table.numbers(columns["time"]))
+    end = np.array(table.numbers(columns["time_end"])) if "time_end" in columns else np.full_like(time, math.nan)
+    count = np.array(table.numbers(columns["count"])) if "count" in columns else np.ones_like(time)
     if (odd := count != np.round(count)).any():
         raise table.error(int(odd.argmax()), "its count is not a whole number. Give the number of parts.")
+    if "status" not in columns:
+        _require_all_failed(table, ignored, "time_end" in columns and bool(np.isnan(end).any()))
     try:
+        failed = _failed(table, columns["status"]) if "status" in columns else True
         data = LifeData(
-            table.numbers(columns["time"]),
-            _failed(table, columns["status"]) if "status" in columns else True,
-            time_end=table.numbers(columns["time_end"]) if "time_end" in columns else math.nan,
-            count=count,
-            conditions=conditions,
+            np.where(np.isnan(time) & (end > 0), 0, time), failed, time_end=end, count=count, conditions=conditions
         )
     except BadRow as bad:
         raise table.error(bad.row, f"{bad.cause}. Correct the row.") from None
-    notes = [f"{path.name}: columns not used: {', '.join(ignored)}"] if ignored else []
-    notes += [] if "status" in columns else [f"{path.name} has no status column: every part is taken as failed"]
-    return LifeSource(data, unit_s, notes=tuple(notes))
+    notes = [] if "status" in columns else [f"{path.name} has no status column: every part is taken as failed"]
+    said += ["1 as not failed"] * ("status" in columns and plain_name(table.header[columns["status"]]) in FLIPPED)
+    said += [f"not used: {', '.join(table.header[n] for n in ignored)}"] * bool(ignored)
+    layout = f"{DELIMITER_NAMES[table.delimiter]}{', decimal commas' * (table.decimal_marks == ',')}"
+    read_as = f"{path.name}: {len(time):,} rows under line {table.header_line}, with {layout}; {'; '.join(said)}"
+    modes = [row[columns["mode"]] for row in table.rows] if "mode" in columns else None
+    return LifeSource(data, unit_s, notes=tuple(notes), in_cycles=in_cycles, modes=modes, read_as=(read_as,))
+
+
+def _unit(written: str, place: str) -> tuple[float | None, bool]:
+    if not written or written.lower() in units.CYCLES.spellings:
+        return (1.0, True) if written else (None, False)
+    try:
+        return units.parse(f"1 {written}", units.TIME), False
+    except ValueError:
+        raise BadInput(f'{place}: "{written}" is not a unit of time. Use s, min, h, days, years or cycles.') from None
+
+
+def _require_all_failed(table: Table, others: list[int], open_ends: bool) -> None:
+    """With no status column, nothing else may look like one."""
+    words = STATUS_WORDS.keys() | FLAG_WORDS.keys() | {""}
+    like = [
+        table.header[n] for n in others if (cells := {row[n].lower() for row in table.rows}) <= words and cells != {""}
+    ]
+    if like or open_ends:
+        cause = f'"{like[0]}" looks like one' if like else "a row with no end time could have failed or survived"
+        raise BadInput(
+            f'{table.path}, line {table.header_line}: there is no column "status", and {cause}. Head one "status".'
+        )
 
 
 def _failed(table: Table, column: int) -> list[bool]:
-    flipped = column_name(table.header[column]) == "censored"
-    words = STATUS_WORDS | {word: flag != flipped for word, flag in FLAG_WORDS.items()}
-    for index, row in enumerate(table.rows):
-        if row[column].lower() not in words:
-            raise table.error(index, f'{table.header[column]} is "{row[column][:40]}". Write failed or survived.')
-    return [words[row[column].lower()] for row in table.rows]
+    name, cells = plain_name(heading_parts(table.header[column])[0]), [row[column] for row in table.rows]
+    words = STATUS_WORDS | (
+        {} if name in DISPUTED else {word: flag != (name in FLIPPED) for word, flag in FLAG_WORDS.items()}
+    )
+    meanings = {cell: words.get(cell.lower().replace("-", " ")) for cell in set(cells)}
+    if None in meanings.values():
+        index = next(n for n, cell in enumerate(cells) if meanings[cell] is None)
+        cure = (
+            'Head the column "failed" or "censored", by what 1 means'
+            if cells[index] in FLAG_WORDS
+            else "Write failed or survived"
+        )
+        raise table.error(index, f'{table.header[column]} is "{cells[index][:40]}". {cure}.')
+    return [bool(meanings[cell]) for cell in cells]

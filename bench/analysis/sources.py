@@ -9,7 +9,7 @@ import numpy as np
 
 from bench.analysis.kinds import kind_of, results_of
 from bench.analysis.life_table import LifeSource, read_life_table
-from bench.errors import BadInput
+from bench.errors import BadInput, suggestion
 from bench.store.finishing import finish_if_due
 from bench.store.folder import RunFolder
 from bench.store.snapshot import Snapshot
@@ -28,7 +28,15 @@ def life_of(snapshot: Snapshot) -> LifeSource:
         conditions=snapshot.header.leg,
     )
     notes = tuple(f"{snapshot.folder.path} is damaged: {damage}" for damage in snapshot.damage)
-    return LifeSource(data, 1.0, snapshot.header.simulated, notes, kind=kind_of(snapshot), in_cycles=in_cycles)
+    return LifeSource(
+        data,
+        1.0,
+        snapshot.header.simulated,
+        notes,
+        kind=kind_of(snapshot),
+        in_cycles=in_cycles,
+        modes=[verdict.criterion or "" for verdict in verdicts],
+    )
 
 
 def read_sources(paths: Sequence[Path], wanted: frozenset[str] = frozenset()) -> LifeSource:
@@ -58,6 +66,8 @@ def read_sources(paths: Sequence[Path], wanted: frozenset[str] = frozenset()) ->
 
 def join(sources: Sequence[LifeSource]) -> LifeSource:
     """In the time unit of the first."""
+    if len(sources) == 1:
+        return sources[0]
     unit_s, tables = sources[0].unit_s, [source.data for source in sources]
     scales = [(source.unit_s or 1.0) / (unit_s or 1.0) for source in sources]
     names = dict.fromkeys(name for table in tables for name in table.conditions)
@@ -74,12 +84,47 @@ def join(sources: Sequence[LifeSource]) -> LifeSource:
     simulated = [source.simulated for source in sources]
     notes = [note for source in sources for note in source.notes]
     notes += ["simulated and real data are mixed"] if any(simulated) and not all(simulated) else []
-    return LifeSource(
-        data,
-        unit_s,
-        any(simulated),
-        tuple(notes),
-        tuple(r for s in sources for r in s.results),
-        sources[0].kind,
-        sources[0].in_cycles,
+    return replace(
+        sources[0],
+        data=data,
+        simulated=any(simulated),
+        notes=tuple(notes),
+        results=tuple(result for source in sources for result in source.results),
+        modes=[mode for source in sources for mode in source.modes or [""] * len(source.data.time)],
+        read_as=tuple(line for source in sources for line in source.read_as),
+    )
+
+
+def only_mode(source: LifeSource, mode: str | None) -> LifeSource:
+    """Failures of other modes count as survivors, up to when they were last seen good."""
+    data, names = source.data, np.array([name.casefold() for name in source.modes or ()])
+    seen = sorted(set(names[data.failed].tolist())) if len(names) else []
+    if mode is None:
+        pooled = len(seen) > 1 and not source.results and source.read_as
+        return (
+            replace(source, notes=(*source.notes, f"{len(seen)} failure modes are pooled. See --mode"))
+            if pooled
+            else source
+        )
+    if not seen or "" in seen:
+        raise BadInput('--mode needs the mode of every failure. Give the table a column "mode", filled in for each.')
+    wanted = mode.strip().casefold()
+    # A run's modes are its criteria, such as "igss jump x10"; their first words will do.
+    if not (
+        chosen := [name for name in seen if name == wanted]
+        or [n for n in seen if n.startswith((f"{wanted} ", f"{wanted}:"))]
+    ):
+        raise BadInput(f'--mode: no part failed of "{mode}". {suggestion(mode, seen[:20])}')
+    failed = data.failed & np.isin(names, chosen)
+    censored = LifeData(
+        data.time,
+        failed,
+        time_end=np.where(failed, data.time_end, np.nan),
+        count=data.count,
+        conditions=data.conditions,
+    )
+    return replace(
+        source,
+        data=censored,
+        notes=(*source.notes, f"{data.failures - censored.failures} failures of other modes are censored"),
     )

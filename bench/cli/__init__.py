@@ -6,7 +6,7 @@ from contextlib import suppress
 
 import typer
 
-from bench.cli import amending, control, preparing, results, running, waveform
+from bench.cli import amending, control, fitting, preparing, results, running, waveform
 from bench.errors import BadInput, BenchFailure
 
 app = typer.Typer(
@@ -20,7 +20,8 @@ for panel, commands in {
     "Prepare": (results.demo, preparing.init, preparing.check, preparing.sim),
     "Run": (running.run, control.pause, running.resume, control.stop, control.safe),
     "Amend": (amending.readpoint, amending.remove, amending.overrule),
-    "Results": (results.status, results.fit, results.report, waveform.waveform, results.recover),
+    "Results": (results.status, results.report, waveform.waveform, results.recover),
+    "Lifetimes": (fitting.fit, fitting.size, fitting.project),
 }.items():
     for command in commands:
         app.command(rich_help_panel=panel)(command)

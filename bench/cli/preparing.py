@@ -20,15 +20,18 @@ def init(
     folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to write.")] = Path(),
     parts: Annotated[int | None, typer.Option(min=1, max=256, help="How many parts to wire up.")] = None,
 ) -> None:
-    """Write a commented plan.toml and station.toml that rehearse as they are."""
+    """Write a commented plan.toml and station.toml that rehearse as they are, or a mission.toml."""
     from bench.plans import scaffold
 
     if kind is None:
-        for name, summary in scaffold.kinds().items():
+        for name, summary in (scaffold.kinds() | scaffold.kinds("mission.toml")).items():
             print(f"{name:20} {summary}")
         return
-    plan, station = scaffold.write(kind, folder, **({"parts": parts} if parts else {}))
-    print(f'Wrote {plan} and {station}. Rehearse them with: ganbench run "{plan}" --sim')
+    plan, *others = scaffold.write(kind, folder, **({"parts": parts} if parts else {}))
+    if not others:
+        print(f'Wrote {plan}. Project it with: ganbench project "{plan}"')
+        return
+    print(f'Wrote {plan} and {others[0]}. Rehearse them with: ganbench run "{plan}" --sim')
 
 
 def print_review(job: "Job", place: Path) -> None:

@@ -1,18 +1,15 @@
-"""Commands that read results: status, fit, report and recover; and the demo, which shows them."""
+"""Commands that read results: status, report and recover; and the demo, which shows them."""
 
-import math
 from functools import partial
 from itertools import count
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from bench.cli import options
-from bench.errors import BadInput, suggestion
-
-if TYPE_CHECKING:
-    from bench.analysis.study import FitResult
+from bench.cli.fitting import print_fit
+from bench.errors import BadInput
 
 DEMO_LEGS = {"A": "9.5 V", "B": "9 V", "C": "8.5 V"}
 DEMO_PARTS = 16
@@ -36,96 +33,6 @@ def status(run: options.Run, as_json: options.Json = False) -> None:
 
         rows = ("rows stored", f"{snapshot.progress.rows.get('readings', 0):,}")
         open_console().print(overview(snapshot, [rows]), soft_wrap=False)
-
-
-def _assignments(option: str, texts: list[str] | None, example: str) -> dict[str, str]:
-    from bench.analysis.life_table import column_name
-
-    found: dict[str, str] = {}
-    for text in texts or ():
-        column, _, value = text.partition("=")
-        if not (column_name(column) and value.strip()) or column_name(column) in found:
-            raise BadInput(f'{option} "{text}": give each column once, in the form {example}.')
-        found[column_name(column)] = value.strip()
-    return found
-
-
-def _level(column: str, text: str) -> float:
-    from bench.reports.wording import dimension_of_column
-    from calibration import units
-
-    try:
-        value = float(text)
-    except ValueError:
-        if (dimension := dimension_of_column(column)) is None:
-            raise ValueError(f'--at {column}: "{text}" is not a number') from None
-        value = units.parse(text, dimension)
-    if not math.isfinite(value):
-        raise ValueError(f'--at {column}: "{text}" is not a number')
-    return value
-
-
-def _print_fit(result: "FitResult") -> None:
-    from bench.reports.console import open_console, pairs
-    from bench.reports.wording import fit_lines
-
-    console = open_console()
-    if result.simulated:
-        console.print("SIMULATED DATA", style="bold red")
-    console.print(pairs(fit_lines(result)), soft_wrap=False)
-    for warning in result.warnings:
-        console.print(f"Note: {warning}.", style="yellow")
-
-
-def fit(
-    sources: Annotated[list[Path], typer.Argument(help="Run folders, or life tables in CSV.", show_default=False)],
-    distribution: Annotated[str, typer.Option(help="weibull or lognormal.")] = "weibull",
-    model: Annotated[list[str] | None, typer.Option(help="COLUMN=arrhenius, power or exponential. Repeatable.")] = None,
-    common_shape: Annotated[bool, typer.Option("--common-shape", help="One shape, and a scale for each leg.")] = False,
-    at: Annotated[list[str] | None, typer.Option(help="COLUMN=VALUE: where to give the life. Repeatable.")] = None,
-    confidence: Annotated[float, typer.Option(help="Of the two-sided bounds.")] = 0.9,
-    as_json: options.Json = False,
-) -> None:
-    """Fit a life distribution, for example: ganbench fit A B C --model voltage_v=power --at voltage_v=6"""
-    from bench.analysis.sources import read_sources
-    from bench.analysis.study import study
-    from bench.reports.console import open_console, print_json, tables
-    from lifetime.distributions import DISTRIBUTIONS
-
-    if distribution.lower() not in DISTRIBUTIONS:
-        raise BadInput(f'--distribution "{distribution}" is not known. {suggestion(distribution, DISTRIBUTIONS)}')
-    if not 0 < confidence < 1:
-        raise BadInput(f"--confidence is {confidence:g}, but it must lie between 0 and 1, such as 0.9.")
-    relations = {column: kind.lower() for column, kind in _assignments("--model", model, "voltage_v=power").items()}
-    levels = _assignments("--at", at, "voltage_v=6")
-    source = read_sources(sources, frozenset(relations))
-    result = None
-    try:
-        condition = {column: _level(column, text) for column, text in levels.items()}
-        if source.kind.has_life:
-            result, _ = study(
-                source,
-                distribution.lower(),
-                relations=relations,
-                common_shape=common_shape,
-                at=condition,
-                confidence=confidence,
-            )
-    except ValueError as error:
-        if source.kind.life_first or relations or levels or common_shape:
-            raise BadInput(f"{', '.join(map(str, sources))}: no estimate: {error}.") from None
-    if as_json:
-        names = dict.fromkeys(each.name for each in source.results)
-        found = {
-            name: [row for each in source.results if each.name == name for row in each.records()] for name in names
-        }
-        print_json((vars(result) if result else {"simulated": source.simulated}) | {"results": found})
-        return
-    if result:
-        _print_fit(result)
-    elif source.simulated:
-        print("SIMULATED DATA")
-    open_console().print(tables(source.results), soft_wrap=False)
 
 
 def report(
@@ -186,5 +93,5 @@ def demo(
             return
     console.print("\nLife at the rated gate voltage", style="bold")
     if result := write_report(list(folders.values()), out / "report.html"):
-        _print_fit(result)
+        print_fit(result)
     console.print(f"\nOpen {out / 'report.html'} in a browser.")

@@ -59,7 +59,7 @@ class Table:
     def numbers(self, column: int, *, infinite: bool = False) -> list[float]:
         """NaN for an empty cell. With `infinite`, "inf" is a number too."""
         cells = [row[column] for row in self.rows]
-        if self._decimal_marks == "." and re.fullmatch(r"[\d.eE+\-\n]*", "\n".join(cells), re.ASCII):
+        if self.decimal_marks == "." and re.fullmatch(r"[\d.eE+\-\n]*", "\n".join(cells), re.ASCII):
             with suppress(ValueError):
                 if math.isfinite(sum(values := list(map(float, cells)))):
                     return values
@@ -84,7 +84,7 @@ class Table:
         cell, name = self.rows[index][column], self.header[column]
         readings = {
             float(re.sub(rf"[^\deE+\-{mark}]", "", cell).replace(mark, "."))
-            for mark in self._decimal_marks
+            for mark in self.decimal_marks
             if _FORMS[mark].fullmatch(cell)
         }
         if len(readings) == 1:
@@ -98,7 +98,7 @@ class Table:
         )
 
     @cached_property
-    def _decimal_marks(self) -> str:
+    def decimal_marks(self) -> str:
         """The marks that the table's numbers leave possible."""
         has_comma = False
         for row in self.rows:

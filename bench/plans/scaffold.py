@@ -8,28 +8,26 @@ import jinja2
 from bench.errors import BadInput, suggestion
 
 TEMPLATES = Path(__file__).parent / "templates"
-FILES = ("plan.toml", "station.toml")
+FILES = ("plan.toml", "station.toml", "mission.toml")
 
 
-def kinds() -> dict[str, str]:
-    """Each kind of test, with the first line of its plan."""
-    return {
-        folder.name: (folder / "plan.toml").read_text(encoding="utf-8").split("\n")[0].removeprefix("# ")
-        for folder in sorted(TEMPLATES.iterdir())
-        if (folder / "plan.toml").is_file()
-    }
+def kinds(file: str = "plan.toml") -> dict[str, str]:
+    """Each kind that has this file, with its first line."""
+    paths = sorted(TEMPLATES.glob(f"*/{file}"))
+    return {path.parent.name: path.read_text(encoding="utf-8").split("\n")[0].removeprefix("# ") for path in paths}
 
 
 def render(kind: str, **values: Any) -> dict[str, str]:
-    if kind.lower() not in kinds():
-        raise BadInput(f'There is no kind of test "{kind}". {suggestion(kind, kinds())}')
+    if kind.lower() not in (known := kinds() | kinds("mission.toml")):
+        raise BadInput(f'There is no kind of test "{kind}". {suggestion(kind, known)}')
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(TEMPLATES),
         trim_blocks=True,
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
-    return {name: environment.get_template(f"{kind.lower()}/{name}").render(values) for name in FILES}
+    names = [name for name in FILES if (TEMPLATES / kind.lower() / name).exists()]
+    return {name: environment.get_template(f"{kind.lower()}/{name}").render(values) for name in names}
 
 
 def write(kind: str, folder: Path, **values: Any) -> list[Path]:

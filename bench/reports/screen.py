@@ -10,7 +10,7 @@ from rich.live import Live
 
 from bench.analysis.kinds import kind_of
 from bench.analysis.sources import life_of
-from bench.analysis.study import study
+from bench.analysis.study import Question, study
 from bench.reports.console import pairs, tables
 from bench.reports.overview import headline, overview
 from bench.reports.wording import fit_lines
@@ -32,7 +32,7 @@ def fit_so_far(snapshot: Snapshot) -> RenderableType:
     source, lines = life_of(snapshot), []
     if source.data.failures and kind_of(snapshot).has_life:
         try:
-            lines = fit_lines(study(source)[0])[1:]
+            lines = fit_lines(study(source, Question(brief=True))[0])[1:]
         except ValueError:
             lines = [("fit", "not yet: too few failures")]
     return Group(pairs(lines), tables(kind_of(snapshot).results(snapshot)[:1]))

@@ -1,16 +1,14 @@
-"""Results in words, for the terminal and the report alike."""
+"""A fit in words and tables, for the terminal and the reports alike."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Mapping
 
-from bench.analysis.study import Bounds, FitResult
+from bench.analysis.columns import dimension_of_column
+from bench.analysis.result import Field, Result
+from bench.analysis.study import Figure, FitResult, Rival
 from calibration import units
 
-_SUFFIXES = {"_v": units.VOLTAGE, "_c": units.TEMPERATURE, "_a": units.CURRENT, "_hz": units.FREQUENCY}
 _COEFFICIENTS = {"exponent_n": "power-law exponent n", "activation_energy_ev": "activation energy (eV)"}
-
-
-def dimension_of_column(name: str) -> units.Dimension | None:
-    return next((dimension for suffix, dimension in _SUFFIXES.items() if name.endswith(suffix)), None)
 
 
 def condition_text(condition: Mapping[str, float]) -> str:
@@ -20,34 +18,118 @@ def condition_text(condition: Mapping[str, float]) -> str:
     )
 
 
+def fraction_text(fraction: float) -> str:
+    return f"{1e6 * fraction:.4g} ppm" if fraction < 1e-3 else f"{100 * fraction:.4g} %"
+
+
+def number(value: float) -> str:
+    return "-" if math.isnan(value) else "unbounded" if math.isinf(value) else f"{float(f'{value:.3g}'):,.7g}"
+
+
+def _model(each: FitResult | Rival) -> str:
+    return each.distribution.capitalize() + ("" if each.relation == "none" else f", {each.relation.replace('_', ' ')}")
+
+
+def _at(result: FitResult) -> str:
+    return f" at {condition_text(result.condition)}" if result.condition else ""
+
+
+def _bounded(figure: Figure, text: Callable[[float], str]) -> str:
+    return f"{text(figure.value)} ({' to '.join(map(text, figure.bounds))})"
+
+
+def lead(result: FitResult) -> str:
+    """The conclusion. Of models that the data cannot tell apart, it quotes the one with the shortest life."""
+    if result.shape is None or result.b10 is None:
+        return f"None of the {result.units} parts failed."
+    plausible = [rival for rival in result.rivals if rival.plausible]
+    if len(plausible) > 1 and math.isfinite((first := plausible[0]).life):
+        return (
+            f"The data cannot tell {len(plausible)} models apart. By the one with the shortest life ({_model(first)}), "
+            f"{fraction_text(first.fraction)} of parts fail within {result.show_time(first.life)}{_at(result)}."
+        )
+    if result.failing_fraction:
+        return f"Only {_bounded(result.failing_fraction, fraction_text)} of the parts can fail."
+    b10 = Figure(result.b10, result.b10_wald, result.b10_lr)
+    return f"10 % of parts fail within {_bounded(b10, result.show_time)}{_at(result)}."
+
+
 def fit_lines(result: FitResult) -> list[tuple[str, str]]:
     """A label and a text for each figure."""
-    percent = f"{result.confidence * 100:g} %"
+    percent, at, time = f"{result.confidence * 100:g} %", _at(result), result.show_time
     lines = [("data", f"{result.units} parts, {result.failures} failed")]
-    if result.shape is None:
-        bound = result.show_time(result.mttf_lower)
-        return [*lines, ("MTTF", f"at least {bound} ({percent} confidence, if the failure rate is constant)")]
-
-    def times(bounds: Bounds | None) -> str:
-        return " to ".join(result.show_time(bound) for bound in bounds or ())
-
-    weibull = result.distribution == "weibull"
-    shapes = " to ".join(f"{bound:.3g}" for bound in result.shape_lr or ())
-    model = result.distribution.capitalize() + ("" if result.relation == "none" else f", {result.relation}")
+    if result.shape is None or result.b10 is None:
+        lines.append((f"MTTF{at}", f"at least {time(result.mttf_lower)}, if the failure rate is constant"))
+        lines += (
+            [("failure rate", f"at most {number(result.fit_upper)} FIT, on the same terms")] if result.fit_upper else []
+        )
+        lines.append(("in the time tested", f"at most {number(result.ppm_upper or 0)} ppm"))
+        if result.early_life_ppm is not None:
+            lines.append(
+                (f"in {time(result.service_time)}", f"at most {number(result.early_life_ppm)} ppm, after JESD74A")
+            )
+        return [*lines, ("bounds", f"{percent}, one-sided, chi-square")]
+    shape, lognormal = Figure(result.shape, result.shape_wald, result.shape_lr), result.distribution == "lognormal"
+    fixed = shape.bounds[0] == shape.bounds[1]
     lines += [
-        ("model", model.replace("_", " ")),
-        ("shape beta" if weibull else "sigma", f"{result.shape:.3g} ({shapes})"),
+        ("model", _model(result)),
+        ("sigma" if lognormal else "shape beta", f"{shape.value:g}, fixed" if fixed else _bounded(shape, number)),
     ]
     lines += [
         (_COEFFICIENTS.get(name, name), f"{value:.4g} (standard error {result.standard_errors[name]:.2g})")
         for name, value in result.coefficients.items()
         if name != "intercept"
     ]
-    lines += [(condition_text(leg.condition), f"scale {result.show_time(leg.scale)}") for leg in result.legs]
-    at = f" at {condition_text(result.condition)}" if result.condition else ""
+    lines += [("can fail", _bounded(result.failing_fraction, fraction_text))] if result.failing_fraction else []
+    lines += [(condition_text(leg.condition), f"scale {time(leg.scale)}") for leg in result.legs]
+    lines.append((f"{'median' if lognormal else 'scale eta'}{at}", time(result.scale)))
+    lines += [(f"B10 life{at}", _bounded(Figure(result.b10, result.b10_wald, result.b10_lr), time))] * math.isfinite(
+        result.b10
+    )
+    lines += [(f"MTTF{at}", _bounded(result.mttf, time))] if result.mttf and not result.failing_fraction else []
+    if result.ppm:
+        lines.append(
+            (f"failed in {time(result.service_time)}", _bounded(result.ppm, lambda ppm: fraction_text(ppm / 1e6)))
+        )
+    lines += [("mean FIT until then", _bounded(result.fit, number))] if result.fit else []
+    if test := result.shape_test:
+        lines.append(("one shape for all legs", f"p = {test.p_value:.2g}, over {test.legs} legs"))
+    return [*lines, ("bounds", f"{percent}, two-sided, {'likelihood ratio' if result.b10_lr else 'Wald'}")]
+
+
+def fit_tables(result: FitResult) -> list[Result]:
+    def row(first: str, figure: Mapping[str, object], text: Callable[[float], str]) -> dict[str, str]:
+        spans = {
+            key: " to ".join(map(text, ends))
+            for key in ("lr", "wald")
+            if isinstance(ends := figure[key], tuple) and not math.isnan(ends[0])
+        }
+        return {"first": first, "value": text(float(str(figure["value"]))), **spans}
+
+    def table(name: str, title: str, first: str, value: str, rows: list[dict[str, str]]) -> Result:
+        fields = (Field("first", first), Field("value", value), Field("lr", "likelihood ratio"), Field("wald", "Wald"))
+        return Result(name, title + _at(result), fields, rows)
+
+    lives = [row(fraction_text(each["fraction"]), each, result.show_time) for each in result.lives]
+    factors = [row(condition_text(each["condition"]), each, number) for each in result.acceleration]
+    rivals = [
+        {
+            "model": _model(r),
+            "fit": f"{r.log_likelihood:.2f}",
+            "life": result.show_time(r.life),
+            "ok": "yes" if r.plausible else "no",
+        }
+        for r in result.rivals
+    ]
+    life = f"to {fraction_text(result.rivals[0].fraction)}" if rivals else ""
+    columns = (
+        Field("model", "model"),
+        Field("fit", "log-likelihood"),
+        Field("life", life),
+        Field("ok", "within 2 of the best"),
+    )
     return [
-        *lines,
-        (f"{'scale eta' if weibull else 'median'}{at}", result.show_time(result.scale)),
-        (f"B10 life{at}", f"{result.show_time(result.b10)} ({times(result.b10_lr)})"),
-        ("bounds", f"{percent}, two-sided, likelihood ratio"),
+        table("lives", "Time until a share has failed", "failed", "time", lives),
+        table("acceleration", "Acceleration over life", "leg", "factor", factors),
+        Result("rivals", "Rival models", columns, rivals),
     ]

@@ -2,6 +2,7 @@
 
 import json
 
+import openpyxl
 import pytest
 
 from tests.harness import ganbench
@@ -74,7 +75,7 @@ def test_a_table_as_people_save_it_reads_like_a_clean_one(tmp_path, text, encodi
         (TABLE.replace("33.5", "3.5"), "line 3: its interval"),
         (TABLE.replace("survived", "maybe"), 'line 4: status is "maybe"'),
         (TABLE.replace("17.88", "17,88"), "line 2: it has more cells"),
-        (TABLE.replace("status", "outcome"), 'no column "status"'),
+        (TABLE.replace("status", "what"), 'no column "status"'),
         (TABLE.replace("failed,2", "failed,2.5"), "line 3: its count"),
         (TABLE.replace("17.88", "#DIV/0!"), 'line 2: time is "#DIV/0!"'),
         ("a,b\n1,2\n", "a header row"),
@@ -94,3 +95,43 @@ def test_a_doubtful_table_is_refused_with_the_place_and_cause(tmp_path, text, wo
 )
 def test_a_question_that_cannot_be_answered_is_refused(tmp_path, options):
     assert fit_of(tmp_path, TABLE, "utf-8", *options).code == 2
+
+
+def test_a_limited_failing_fraction_matches_meeker(reference, tmp_path):
+    table = reference / "life" / "ic_lfp1370.csv"
+    found = ganbench("fit", table, "--limited", "--json", "--out", tmp_path / "fit.html").json
+    estimates = [found["failing_fraction"]["value"], found["scale"], found["shape"], found["log_likelihood"]]
+    assert estimates == pytest.approx([0.00674445, 28.3672, 0.495976, -293.03289], rel=1e-5)
+
+
+def test_a_workbook_reads_like_a_clean_table(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["Lot 7"], [], ["Qty", "F/S", "Time", "End"], [1, "F", 17.88], [2, "F", 28.92, 33.5], [3, "S", 1068.6]):
+        book.active.append(row)
+    book.save(tmp_path / "life.xlsx")
+    assert ganbench("fit", tmp_path / "life.xlsx", "--json").json["b10_lr"] == fit_of(tmp_path, TABLE).json["b10_lr"]
+
+
+def test_other_modes_are_censored(tmp_path):
+    text = "time (h),mode\n10,gate\n30,Gate\n60,solder\n"
+    found = fit_of(tmp_path, text, "utf-8", "--mode", "gate", "--distribution", "exponential").json
+    assert (found["failures"], found["mttf"]["value"], found["fit"]["value"]) == pytest.approx((2, 50, 1e9 / 50))
+
+
+def test_early_life_with_a_given_law(tmp_path):
+    options = ["--model", "voltage_v=exponential:0.026", "--at", "voltage_v=520", "--confidence", 0.6]
+    found = fit_of(tmp_path, "time (h),status,count,voltage_v\n500,S,2200,800\n", "utf-8", *options).json
+    assert found["early_life_ppm"] == pytest.approx(5.030, abs=1e-3)  # after JEDEC JESD74A
+
+
+def test_of_models_that_fit_alike_the_shortest_life_leads(tmp_path):
+    text = "time,voltage_v\n" + "".join(f"{t * f},{v}\n" for v, f in ((8, 100), (9, 1)) for t in (10, 20, 35, 60))
+    options = ["--model", "voltage_v=power", "--at", "voltage_v=5", "--fraction", "1 ppm"]
+    found = fit_of(tmp_path, text, "utf-8", *options, "--out", tmp_path / "fit.html").json
+    assert [each["plausible"] for each in found["rivals"]] == [True] * 4
+    assert (found["rivals"][0]["distribution"], found["rivals"][0]["relation"]) == ("weibull", "exponential")
+    assert found["acceleration"][0]["value"] / found["acceleration"][1]["value"] == pytest.approx(0.01)
+    assert found["shape_test"]["p_value"] == pytest.approx(1, abs=1e-3)
+    assert "cannot tell 4 models apart" in (tmp_path / "fit.html").read_text(encoding="utf-8")
+    steep = text.replace("1000,", "3400,").replace("2000,", "3450,").replace("6000,", "3550,")
+    assert fit_of(tmp_path, steep, "utf-8", *options).json["shape_test"]["p_value"] < 0.01

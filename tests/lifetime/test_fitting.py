@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import stats
+from scipy import optimize, stats
 
 from lifetime import LifeData, NoEstimate, fit
 from lifetime.ranks import plotting_positions
@@ -72,3 +72,41 @@ def test_plotting_positions_allow_for_parts_that_left_early():
     times, fractions = plotting_positions(LifeData([1, 2, 3, 4], [True, False, True, False]))
     assert list(times) == [1, 3]
     assert list(fractions) == pytest.approx([1 / 8, (1 / 4 + 5 / 8) / 2])
+
+
+@given(st.integers(0, 999), st.sampled_from(["weibull", "lognormal", "exponential"]))
+def test_merging_equal_rows_into_counts_changes_nothing(seed, distribution):
+    times, failed = sample(seed, 2, 12)
+    counts = np.random.default_rng(seed).integers(1, 5, 12)
+    order = np.random.default_rng(seed).permutation(counts.sum())
+    merged = fit(LifeData(times, failed, count=counts), distribution)
+    apart = fit(LifeData(times.repeat(counts)[order], failed.repeat(counts)[order]), distribution)
+    assert apart.log_likelihood == pytest.approx(merged.log_likelihood)
+    assert apart.life_bounds(1e-6) == pytest.approx(merged.life_bounds(1e-6), rel=1e-5, abs=0)
+
+
+@pytest.mark.parametrize(("options", "shape"), [({"distribution": "exponential"}, 1), ({"shape": 2.5}, 2.5)])
+def test_a_known_shape_gives_the_closed_form(options, shape):
+    times, failed = sample(2, 2)
+    found, scale = fit(LifeData(times, failed), **options), ((times**shape).sum() / failed.sum()) ** (1 / shape)
+    assert found.scale() == pytest.approx(scale)
+    margin = np.exp(stats.norm.ppf(0.95) / shape / np.sqrt(failed.sum()))
+    assert found.life_bounds(1 - 1 / np.e, method="wald") == pytest.approx((scale / margin, scale * margin))
+
+
+@pytest.mark.parametrize("distribution", ["weibull", "lognormal"])
+def test_bounds_on_the_mean_and_the_share_failed_lie_where_a_separate_profile_puts_them(distribution):
+    times, failed = sample(3, 1.5, 16)
+    found = fit(LifeData(times, failed), distribution)
+    family = stats.weibull_min if distribution == "weibull" else stats.lognorm
+
+    def drop(scale_for):
+        def loss(shape):
+            each = family(shape, scale=scale_for(family(shape)))
+            return -each.logpdf(times[failed]).sum() - each.logsf(times[~failed]).sum()
+
+        return 2 * (found.log_likelihood + optimize.minimize_scalar(loss, bounds=(0.3, 5), method="bounded").fun)
+
+    drops = [drop(lambda unit, mean=mean: mean / unit.mean()) for mean in found.mean_bounds()]
+    drops += [drop(lambda unit, share=share: 0.1 / unit.ppf(share)) for share in found.failed_by_bounds(0.1)]
+    assert drops == pytest.approx([stats.chi2.ppf(0.9, 1)] * 4, abs=1e-3)

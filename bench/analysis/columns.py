@@ -1,0 +1,45 @@
+"""The names of a life table's condition columns, and the units that they carry."""
+
+import re
+from collections.abc import Callable
+from contextlib import suppress
+
+from bench.files.table import heading_parts
+from calibration import units
+
+# By a column's first word: its name here, and its dimension.
+CANONICAL = {
+    "temperature": ("temperature_c", units.TEMPERATURE),
+    "temp": ("temperature_c", units.TEMPERATURE),
+    "voltage": ("voltage_v", units.VOLTAGE),
+    "current": ("current_a", units.CURRENT),
+    "frequency": ("frequency_hz", units.FREQUENCY),
+}
+SUFFIXES = {"_v": units.VOLTAGE, "_c": units.TEMPERATURE, "_a": units.CURRENT, "_hz": units.FREQUENCY}
+SUFFIXES |= {"_s": units.TIME, "delta_t_k": units.TEMPERATURE_DIFFERENCE}
+Converter = Callable[[float], float]
+
+
+def plain_name(heading: str) -> str:
+    """ "Voltage (V)" is voltage_v."""
+    return re.sub(r"[\W_]+", "_", heading.lower().replace("°", "").replace("º", "")).strip("_")
+
+
+def dimension_of_column(name: str) -> units.Dimension | None:
+    return next((dimension for suffix, dimension in SUFFIXES.items() if name.endswith(suffix)), None)
+
+
+def condition_column(heading: str) -> tuple[str, Converter]:
+    """Its name here, and what takes its numbers to that name's unit: "Temp (K)" is temperature_c."""
+    name = plain_name(heading)
+    stem, _, unit = name.rpartition("_")
+    unit = heading_parts(heading)[1] or unit
+    hot = name != "delta_t_k" and unit.lower().lstrip("°º") in ("k", "f", "degf", "degc", "celsius")
+    target, dimension = CANONICAL.get(stem, (f"{stem}_c", units.TEMPERATURE) if hot and stem else (name, None))
+    with suppress(ValueError):
+        if dimension is not None:
+            unit = "°F" if unit.lower() == "f" else unit
+            low, high = (units.parse(f"{number} {unit}", dimension) for number in (1000, 2000))
+            size, offset = (high - low) / 1000, round(2 * low - high, 9)
+            return target, lambda value: float(f"{value * size + offset:.12g}")
+    return name, float

@@ -1,0 +1,1 @@
+"""Mission files, and the life that they project."""

@@ -1,0 +1,196 @@
+"""From a mission file to the life of each mechanism, and of all together."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bench.errors import suggestion
+from bench.files.document import Document
+from bench.missions import electrical, thermal
+from bench.missions.fitted import Fitted
+from bench.missions.mechanism import CHARACTERISTIC, Mechanism, Use, Wear
+from bench.missions.mission import Mission, Phase
+from bench.missions.weather import Record, read_record
+from bench.plans.part import Part, find_part
+from lifetime.mission import Hazard, combined_life, time_to
+from lifetime.overshoot import Overshoot
+from lifetime.solder import Cycle, rainflow_count
+
+DAY_S = 86400.0
+MOST_KINDS_OF_CYCLE = 2000
+MODELS: dict[str, type[Mechanism]] = {
+    "impact-ionisation": electrical.ImpactIonisation,
+    "leakage": electrical.Leakage,
+    "waveform": electrical.Waveform,
+    "log-time": electrical.Trapping,
+    "saturating": electrical.Trapping,
+    "black": electrical.Black,
+    **dict.fromkeys(thermal.LAWS, thermal.Fatigue),
+    "darveaux": thermal.Darveaux,
+    "strain-energy": thermal.StrainEnergy,
+    "fit": Fitted,
+    "given": electrical.Given,
+}
+
+
+@dataclass(frozen=True)
+class Projection:
+    """Its fields are the keys of `ganbench project --json`."""
+
+    name: str
+    simulated: bool
+    service_life_s: float
+    mechanisms: list[dict[str, Any]]
+    total: dict[str, float]
+    dominant: str
+    overshoot: list[dict[str, Any]]
+    weather: dict[str, float] | None
+    warnings: list[str]
+
+
+def project_mission(path: Path) -> tuple[Projection, dict[str, Hazard]]:
+    document = Document.read(path)
+    mission = document.check(Mission, document.data)
+    if mission.phase and abs((total := sum(phase.share for phase in mission.phase)) - 1) > 1e-3:
+        raise document.error(("phase", 0, "share"), f"the shares add up to {100 * total:g} %. Make them 100 %")
+    record = read_record(path.parent / mission.weather.file, mission.weather) if mission.weather else None
+    counted = rainflow_count(record.celsius) if record else None
+    cycles = [(thermal.cycle_of(c, min(DAY_S / c.per_day, DAY_S)), c.per_day / DAY_S) for c in mission.cycle]
+    cycles += _weather_cycles(record, counted) if record and counted is not None else []
+    use = Use(
+        path.parent, mission.service_life, [part for phase in mission.phase for part in _split(phase, record)], cycles
+    )
+
+    wears: dict[str, Wear] = {}
+    rows = []
+    for n, entry in enumerate(mission.mechanism):
+        kind = str(entry.get("model", "")).strip().lower().replace("ionization", "ionisation")
+        if kind not in MODELS:
+            raise document.error(("mechanism", n, "model"), f'there is no model "{kind}". {suggestion(kind, MODELS)}')
+        mechanism = document.check(MODELS[kind], entry | {"model": kind}, ("mechanism", n))
+        if (name := mechanism.name or kind) in wears:
+            raise document.error(("mechanism", n), f'"{name}" is there twice. Give each its own name')
+        try:
+            wear = wears[name] = mechanism.wear(use)
+            row = {
+                "name": name,
+                "model": kind,
+                "life_s": wear.life_s,
+                "life_is": wear.life_is,
+                "life_bounds_s": wear.life_bounds_s,
+            }
+            rows.append(
+                row
+                | _figures([wear.hazard], use.service_s)
+                | {"ppm_bounds": wear.ppm_bounds, "shape": wear.shape, "source": wear.source}
+            )
+        except ValueError as error:
+            raise document.error(("mechanism", n), f"{name}: {error}") from None
+        except ArithmeticError:
+            raise document.error(
+                ("mechanism", n), f"{name}: its numbers are too extreme to work with. Check them"
+            ) from None
+
+    hazards = {name: wear.hazard for name, wear in wears.items()}
+    total_figures = {
+        "life_s": time_to(CHARACTERISTIC, [*hazards.values()]),
+        **_figures([*hazards.values()], use.service_s),
+    }
+    total_figures["reciprocal_sum_life_s"] = combined_life((1.0, wear.life_s) for wear in wears.values())
+    warnings = [f"{name}: {warning}" for name, wear in wears.items() for warning in wear.warnings]
+    if any(wear.life_bounds_s is None for wear in wears.values()):
+        warnings.append("only a saved fit has bounds: the published constants come with none")
+    overshoot = _overshoot(document, mission)
+    warnings += [
+        f"the {each['terminal']} overshoot in {each['phase']} fails the 1 % rule"
+        for each in overshoot
+        if not each["passes"]
+    ]
+    if not mission.part and any(phase.gate_peak or phase.drain_peak for phase in mission.phase):
+        warnings.append("name the part, to have its overshoots held to the 1 % rule")
+    projection = Projection(
+        mission.name or path.stem,
+        any(wear.simulated for wear in wears.values()),
+        use.service_s,
+        rows,
+        total_figures,
+        max(wears, key=lambda name: (hazards[name](use.service_s), -wears[name].life_s)),
+        overshoot,
+        _summary(record, counted) if record and counted is not None else None,
+        warnings,
+    )
+    return projection, hazards
+
+
+def _figures(hazards: list[Hazard], service_s: float) -> dict[str, float]:
+    ppm = -1e6 * math.expm1(-sum(hazard(service_s) for hazard in hazards))
+    return {"ppm": ppm, "time_to_1_ppm_s": time_to(1e-6, hazards), "time_to_100_ppm_s": time_to(1e-4, hazards)}
+
+
+def _split(phase: Phase, record: Record | None) -> list[Phase]:
+    """A phase with no temperature of its own takes the record's, in steps of 2 K."""
+    if phase.temperature is not None or record is None:
+        return [phase]
+    _, step, counts = np.unique(np.floor(record.celsius / 2), return_inverse=True, return_counts=True)
+    means = np.bincount(step, record.celsius) / counts
+    shares = phase.share * counts / counts.sum()
+    return [
+        phase.model_copy(update={"temperature": c, "share": s})
+        for c, s in zip(means.tolist(), shares.tolist(), strict=True)
+    ]
+
+
+def _weather_cycles(record: Record, counted: np.ndarray) -> list[tuple[Cycle, float]]:
+    span_k, peak_c, period_s = counted[:, 0], counted[:, 1] + counted[:, 0] / 2, 2 * counted[:, 3] * record.step_s
+    kinds = np.column_stack([span_k, peak_c, period_s])
+    if len(kinds) > MOST_KINDS_OF_CYCLE:
+        # Rounded up, towards more damage: swings by up to 5 %, peaks by 2 K, periods by a factor of 2.
+        kinds = np.column_stack(
+            [1.05 ** np.ceil(np.log(span_k) / np.log(1.05)), 2 * np.ceil(peak_c / 2), 2 ** np.ceil(np.log2(period_s))]
+        )
+    kinds, which = np.unique(kinds, axis=0, return_inverse=True)
+    per_s = np.bincount(which.ravel(), counted[:, 2]) / (len(record.celsius) * record.step_s)
+    return [(Cycle(*kind), rate) for kind, rate in zip(kinds.tolist(), per_s.tolist(), strict=True)]
+
+
+def _summary(record: Record, counted: np.ndarray) -> dict[str, float]:
+    span_k, count = counted[:, 0], counted[:, 2]
+    return {
+        "hours": len(record.celsius) * record.step_s / 3600,
+        "min_c": float(record.celsius.min()),
+        "max_c": float(record.celsius.max()),
+        "mean_c": float(record.celsius.mean()),
+        "total_cycles": float(count.sum()),
+        "full_cycles": int((count == 1).sum()),
+        "half_cycles": int((count == 0.5).sum()),
+        "max_range_c": float(span_k.max(initial=0)),
+        "sum_count_range": float(count @ span_k),
+        "sum_count_range_squared": float(count @ span_k**2),
+    }
+
+
+def _overshoot(document: Document, mission: Mission) -> list[dict[str, Any]]:
+    """The time above the rating is that of a half-sine on the steady voltage."""
+    if not mission.part:
+        return []
+    source, found = find_part(mission.part, document), []
+    ratings = source.check(Part, source.data).ratings
+    for n, phase in enumerate(mission.phase):
+        for terminal in ("gate", "drain"):
+            peak_v, rating_v = getattr(phase, f"{terminal}_peak"), getattr(ratings, f"{terminal}_voltage")
+            base_v = getattr(phase, f"{terminal}_voltage") or 0.0
+            if not rating_v or not (peak_v or base_v > rating_v):
+                continue
+            try:
+                ring = electrical.ring_share(phase, terminal)
+            except ValueError as error:
+                raise document.error(("phase", n, f"{terminal}_peak"), str(error)) from None
+            share = 1.0 if base_v > rating_v else 0.0
+            if base_v <= rating_v < peak_v:
+                share = ring * 2 / math.pi * math.acos((rating_v - base_v) / (peak_v - base_v))
+            rule = Overshoot(terminal, rating_v, max(peak_v or 0.0, base_v), share)
+            found.append({"phase": phase.name or f"phase {n + 1}", **vars(rule), "passes": rule.passes})
+    return found

@@ -1,0 +1,111 @@
+"""A mission's projection, as tables and a figure."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from bench.analysis.result import Field, Result
+from bench.missions.projection import Projection
+from bench.reports.wording import fraction_text, number
+from calibration.units import SHARE, TIME, VOLTAGE, show
+from lifetime.mission import Hazard
+
+YEAR_S = 8760 * 3600.0
+HORIZON_YEARS = 1e9
+
+
+def _time(seconds: float) -> str:
+    return show(seconds, TIME, 3) if seconds < HORIZON_YEARS * YEAR_S else f"beyond {HORIZON_YEARS:.0e} years"
+
+
+def _ppm(ppm: float) -> str:
+    return "under 0.001" if ppm < 1e-3 else number(ppm)
+
+
+def projection_tables(projection: Projection) -> list[Result]:
+    def row(each: Mapping[str, Any]) -> dict[str, Any]:
+        life, ppm = _time(each["life_s"]), _ppm(each["ppm"])
+        life += f" ({' to '.join(map(_time, bounds))})" if (bounds := each.get("life_bounds_s")) else ""
+        ppm += f" ({' to '.join(map(_ppm, bounds))})" if (bounds := each.get("ppm_bounds")) else ""
+        return {
+            "name": each["name"],
+            "ppm": ppm,
+            "early": _time(each["time_to_100_ppm_s"]),
+            "life": life,
+            "life_is": each["life_is"],
+        }
+
+    service, total = show(projection.service_life_s, TIME), projection.total
+    rows = [*map(row, projection.mechanisms), row({**total, "name": "all together", "life_is": "63 % failed"})]
+    share = fraction_text(total["ppm"] / 1e6) if total["ppm"] >= 1e-3 else "under 0.001 ppm"
+    lead = f"In {service}, {share} of the parts fail; {projection.dominant} dominates."
+    summed = _time(total["reciprocal_sum_life_s"])
+    note = f"The mechanisms' survival functions are multiplied. Adding 1/life instead gives {summed}."
+    labels = {
+        "name": "mechanism",
+        "ppm": f"ppm in {service}",
+        "early": "to 100 ppm",
+        "life": "life",
+        "life_is": "which is",
+    }
+    rule = (
+        Field("phase", "phase"),
+        Field("terminal", "terminal"),
+        Field("peak_v", "peak", VOLTAGE),
+        Field("rating_v", "rating", VOLTAGE),
+    )
+    rule_rows = [each | {"word": "passes" if each["passes"] else "FAILS"} for each in projection.overshoot]
+    record = {
+        "hours": "hours",
+        "min_c": "lowest °C",
+        "max_c": "highest °C",
+        "total_cycles": "rainflow cycles",
+        "max_range_c": "largest K",
+    }
+    return [
+        Result("life", "Life", tuple(Field(*label) for label in labels.items()), rows, lead, note),
+        Result(
+            "overshoot",
+            "The 1 % rule",
+            (*rule, Field("share_above", "time above it", SHARE), Field("word", "")),
+            rule_rows,
+        ),
+        Result(
+            "weather",
+            "The temperature record",
+            tuple(Field(*label, digits=5) for label in record.items()),
+            [projection.weather] if projection.weather else [],
+        ),
+    ]
+
+
+def failure_curves(projection: Projection, hazards: Mapping[str, Hazard]) -> str:
+    import numpy as np
+
+    from bench.reports.canvas import FAILED, REMOVED, colour, image, legend, literal, single
+
+    service_s = projection.service_life_s
+    times_s = np.geomspace(service_s / 1000, min(max(10 * service_s, projection.total["life_s"]), 1e4 * service_s), 120)
+    totals = {name: np.array([hazard(time_s) for time_s in times_s]) for name, hazard in hazards.items()}
+    figure, axes = single(4.0)
+    axes.plot(
+        times_s / YEAR_S,
+        -1e6 * np.expm1(-sum(totals.values())),
+        color=FAILED,
+        linewidth=4,
+        alpha=0.25,
+        label="all together",
+    )
+    for n, (name, total) in enumerate(totals.items()):
+        low = " (below the plot)" * (not total[-1] > 1e-9 or math.isnan(total[-1]))
+        axes.plot(
+            times_s / YEAR_S,
+            (-1e6 * np.expm1(-total)).clip(1e-9),
+            color=colour(n),
+            linewidth=1.2,
+            label=literal(name) + low,
+        )
+    axes.axvline(service_s / YEAR_S, color=REMOVED, linestyle="--", linewidth=1, label="service life")
+    axes.set(ylim=(1e-3, 2e6), xscale="log", yscale="log", xlabel="years in service", ylabel="failed (ppm)")
+    legend(axes, "upper left")
+    return image(figure, projection.simulated)
