@@ -95,6 +95,8 @@ def parse(value: object, dimension: Dimension) -> float:
     if isinstance(value, bool) or not isinstance(value, str | int | float) or not match:
         raise ValueError(f'"{value}" is not a {dimension.name}. {cure}')
     number, unit = _number(match[1]), match[2].replace(" ", "")
+    if not unit and dimension.symbol == "1":
+        return number
     if not unit:
         raise ValueError(f"{value} has no unit. {cure}")
     size = _size(unit, dimension)
@@ -129,8 +131,12 @@ def show(value: float, dimension: Dimension, digits: int = 4) -> str:
         for least, unit in ((120, "min"), (3600, "h"), (2 * _LONGER["y"], "years")):
             if abs(value) >= least:
                 size, symbol = _LONGER[unit], unit
-    return f"{float(f'{value / size:.{digits}g}'):g} {symbol}"
+    return f"{float(f'{value / size:.{digits}g}'):g} {symbol}".removesuffix(" 1")
 
 
 def dimension_of(symbol: str) -> Dimension:
-    return next((d for d in DIMENSIONS if d.symbol == symbol), Dimension(symbol, symbol, "", {}))
+    spellings = SHARE.spellings if symbol == "1" else {symbol.lower().replace(" ", ""): 1.0}
+    other = Dimension(
+        "ratio" if symbol == "1" else symbol, symbol, "10 %" if symbol == "1" else f"1 {symbol}", spellings
+    )
+    return next((d for d in DIMENSIONS if d.symbol == symbol), other)

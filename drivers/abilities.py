@@ -39,6 +39,7 @@ class Setup:
     limits: Limits
     outputs: tuple[str, ...] = ()  # the outputs that are wired to something
     options: Mapping[str, Any] = field(default_factory=dict)  # those that only its own driver knows
+    inputs: tuple[str, ...] = ()  # the analog inputs that are wired to something
 
 
 @dataclass(frozen=True)
@@ -116,6 +117,9 @@ class MeterReading:
 class Instrument(Protocol):
     def connect(self) -> Identity:
         """Check who is there. Changes no output."""
+
+    def self_test(self) -> str:
+        """Try the driver's queries and read a setting back, switching nothing on or off. Says what it found."""
 
     def make_safe(self) -> None:
         """Switch everything off, and raise unless that is read back."""

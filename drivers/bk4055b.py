@@ -5,7 +5,7 @@ from functools import partial
 
 from drivers.abilities import Identity, Pulse, Setup, Waveform
 from drivers.clock import Clock
-from drivers.guards import identify, require_range
+from drivers.guards import TRIAL_V, identify, require_off, require_range
 from drivers.link import Hazard, OutOfBand, Refused, Wire
 from drivers.scpi import ScpiLink, decimal, number
 
@@ -72,6 +72,13 @@ class Bk4055b:
 
     def connect(self) -> Identity:
         return identify(self._link, "4055B", self._setup)
+
+    def self_test(self) -> str:
+        for channel in "12":
+            require_off(self._read(channel, "OUTP")["OUTP"] == "ON")
+            self.configure(channel, Waveform(min(TRIAL_V, self._setup.limits.voltage_v or 0)))
+            del self._set[channel]
+        return "off; a level and the high-impedance load read back"
 
     def configure(self, channel: str, waveform: Waveform | Pulse) -> None:
         limits, single = self._setup.limits, isinstance(waveform, Pulse)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from drivers.abilities import Identity, Setup
 from drivers.clock import Clock
-from drivers.guards import identify, require_mode, require_range
+from drivers.guards import TRIAL_V, identify, require_mode, require_off, require_range
 from drivers.link import Hazard, OutOfBand, Refused, Wire
 from drivers.scpi import ScpiLink, decimal, number
 
@@ -56,6 +56,20 @@ class Bk9170b:
 
     def connect(self) -> Identity:
         return identify(self._link, self._model.name, self._setup)
+
+    def self_test(self) -> str:
+        status = self._link.query("STATUS?", _status)
+        if faults := [text for bit, text in FAULTS.items() if status & bit]:
+            raise Hazard(", ".join(faults))
+        for channel in self._model.channels:
+            n = SUFFIX[channel]
+            require_off(bool(status & OUTPUT_ON[channel]))
+            self._link.query(f"OUT{n}:STAT?", str)
+            for query in ("MEAS:VOLT", "MEAS:CURR", "CURR"):
+                self._link.query(f"{query}{n}?", number)
+            for volts in (min(TRIAL_V, self._setup.limits.voltage_v or 0), 0.0):
+                self._set(f"VOLT{n}", volts, self._model.step_v)
+        return "off, with no fault; a voltage setting reads back"
 
     def power(self, channel: str, voltage_v: float, current_limit_a: float, ceiling_v: float | None = None) -> None:
         limits, model, n = self._setup.limits, self._model, SUFFIX[channel]

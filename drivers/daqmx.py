@@ -44,28 +44,36 @@ class DaqmxPort:
         self._input_count = 0
 
     def open(self, serial: int) -> DaqDevice:
-        self.close()
+        # Names such as Dev1 change with the USB port; the serial number does not.
+        present = []
         with self._translated():
-            if self._address is None:
-                system = System.local()
-            else:
-                # A connection of its own: a shared one would inherit the back-off of a dead one.
-                options = [("grpc.enable_http_proxy", 0), ("grpc.use_local_subchannel_pool", 1)]
-                channel = grpc.insecure_channel(self._address.removeprefix("grpc://"), options)
-                self._channel = grpc.intercept_channel(channel, _Deadline())
-                system = System.remote(nidaqmx.GrpcSessionOptions(self._channel, ""))
-            present = []
-            # Names such as Dev1 change with the USB port; the serial number does not.
-            for device in system.devices:
-                try:
-                    present.append(device.serial_num)
-                except errors.DaqError:
-                    continue  # NI remembers devices that are unplugged
-                if present[-1] == serial:
+            for number, device in self._present():
+                if number == serial:
                     self._device = device.name
                     return DaqDevice(device.product_type, serial, device.is_simulated)
-        others = ", ".join(f"{number:08X}" for number in present) or "none"
-        raise NotFound(f"no NI device has serial number {serial:08X} (connected: {others})")
+                present.append(f"{number:08X}")
+        raise NotFound(f"no NI device has serial number {serial:08X} (connected: {', '.join(present) or 'none'})")
+
+    def devices(self) -> list[DaqDevice]:
+        with self._translated():
+            return [DaqDevice(device.product_type, number, device.is_simulated) for number, device in self._present()]
+
+    def _present(self) -> Iterator[tuple[int, Any]]:
+        self.close()
+        if self._address is None:
+            system = System.local()
+        else:
+            # A connection of its own: a shared one would inherit the back-off of a dead one.
+            options = [("grpc.enable_http_proxy", 0), ("grpc.use_local_subchannel_pool", 1)]
+            channel = grpc.insecure_channel(self._address.removeprefix("grpc://"), options)
+            self._channel = grpc.intercept_channel(channel, _Deadline())
+            system = System.remote(nidaqmx.GrpcSessionOptions(self._channel, ""))
+        for device in system.devices:
+            try:
+                number = device.serial_num
+            except errors.DaqError:
+                continue  # NI remembers devices that are unplugged
+            yield number, device
 
     def start_input(self, channels: Sequence[str], rate_hz: float, buffer: int) -> float:
         with self._translated():

@@ -6,6 +6,8 @@ from drivers.abilities import Identity, Setup
 from drivers.link import OutOfBand, Overload, Refused, WrongInstrument
 from drivers.scpi import ScpiLink
 
+TRIAL_V = 0.5  # set and read back in a self-test, with the output off
+
 
 def require_range(what: str, value: float, unit: str, span: tuple[float, float], limit: float | None = None) -> None:
     """Refuse a value outside the instrument's `span`, or larger than the station's `limit`."""
@@ -34,3 +36,8 @@ def identify(link: ScpiLink, model: str, setup: Setup) -> Identity:
         return Identity(model, fields[2], fields[3])
     link.forget_identity()
     raise WrongInstrument(wrong)
+
+
+def require_off(is_on: bool) -> None:
+    if is_on:
+        raise Refused("an output is on, so it was left alone. Switch it off, or run `ganbench safe`")

@@ -5,7 +5,7 @@ from typing import Literal
 
 from drivers.abilities import Identity, MeterReading, Setup
 from drivers.clock import Clock
-from drivers.guards import identify, require_range
+from drivers.guards import identify, require_off, require_range
 from drivers.link import Hazard, Refused, Wire
 from drivers.scpi import ScpiLink, decimal, number
 
@@ -33,6 +33,14 @@ class Keithley2400:
 
     def connect(self) -> Identity:
         return identify(self._link, "2400", self._setup)
+
+    def self_test(self) -> str:
+        require_off(self._link.query(":OUTP?", {"0": False, "1": True}.__getitem__))
+        self._link.query(":SYST:ERR?", str)
+        self._link.write(f":SOUR:DEL {decimal(SETTLE_S)}")
+        if not math.isclose(taken := self._link.query(":SOUR:DEL?", number), SETTLE_S, rel_tol=1e-3):
+            raise Refused(f"a delay of {SETTLE_S:g} s reads back as {taken:g}")
+        return "off; a delay reads back"
 
     def measure(
         self, source: Literal["voltage", "current"], level: float, compliance: float, *, four_wire: bool = False

@@ -51,6 +51,15 @@ class Mdo4000:
     def connect(self) -> Identity:
         return identify(self._link, "MDO4104B", self._setup)
 
+    def self_test(self) -> str:
+        self.set_up(dict.fromkeys(CHANNELS, 1.0), Timebase(1e-5, 1000))
+        for channel in CHANNELS:
+            self.set_range(channel, 1.0)
+        self.arm(wait=True)
+        self.force()
+        noise = ", ".join(f"{1e3 * trace.values.std():.2g}" for trace in self.fetch(CHANNELS, READY_S)[1])
+        return f"its settings read back, and it captures; noise {noise} mV rms"
+
     def set_up(self, attenuations: Mapping[str, float], timebase: Timebase) -> None:
         if timebase.points not in RECORD_LENGTHS:
             raise Refused(f"a record cannot have {timebase.points} points")

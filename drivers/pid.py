@@ -57,10 +57,19 @@ class PidController:
             raise WrongInstrument(f"expected a {layout.model}, but the registers there are not one's")
         return Identity(layout.model, "")
 
+    def self_test(self) -> str:
+        self._require_celsius()
+        self._require_automatic()
+        found = f"reads {self._temperature():g} °C"
+        if (run := self._map.run) is None or self._read(run) == run.on:
+            return f"{found}; it is running, so its set point was left alone"
+        for degrees in (1, 0):
+            self._aim(max(self._limits()[0], PARKED_C) + degrees)
+        return f"{found}; stopped; a set point reads back"
+
     def hold(self, temperature_c: float) -> None:
         self._require_celsius()
-        if self._map.automatic and not self._is(self._map.automatic):
-            raise Refused("the controller is in manual or program mode. Choose PID on its panel")
+        self._require_automatic()
         require_range("set point", temperature_c, "°C", self._limits())
         if (limit := self._setup.limits.temperature_c) is not None and temperature_c > limit:
             raise Refused(f"set point {temperature_c:g} °C is past the station's limit of {limit:g} °C")
@@ -148,6 +157,10 @@ class PidController:
             if (decimals := self._read(state)) not in state.good:
                 raise Refused(f"it claims {decimals} decimals")
             self._decimals = decimals
+
+    def _require_automatic(self) -> None:
+        if self._map.automatic and not self._is(self._map.automatic):
+            raise Refused("the controller is in manual or program mode. Choose PID on its panel")
 
     def _require_celsius(self) -> None:
         if not self._is(self._map.celsius):

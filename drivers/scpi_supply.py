@@ -7,7 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from drivers.abilities import Identity, Setup
 from drivers.clock import Clock
-from drivers.guards import identify, require_mode, require_range
+from drivers.guards import TRIAL_V, identify, require_mode, require_off, require_range
 from drivers.link import Hazard, OutOfBand, Refused, Wire
 from drivers.scpi import ScpiLink, decimal, number
 
@@ -50,6 +50,15 @@ class ScpiSupply:
 
     def connect(self) -> Identity:
         return identify(self._link, self._say.model, self._setup)
+
+    def self_test(self) -> str:
+        say = self._say
+        require_off(self._link.query(say.get_output, _is_on))
+        for query in (say.measure_voltage, say.measure_current, say.get_current):
+            self._link.query(query, number)
+        for volts in (min(TRIAL_V, self._setup.limits.voltage_v or 0), 0.0):
+            self._set(say.set_voltage, say.get_voltage, volts)
+        return "off; a voltage setting reads back"
 
     def power(self, channel: str, voltage_v: float, current_limit_a: float, ceiling_v: float | None = None) -> None:
         ceiling_v = voltage_v if ceiling_v is None else ceiling_v

@@ -22,6 +22,7 @@ LINES = tuple(f"port{port}/line{n}" for port, count in enumerate((8, 4, 1)) for 
 
 READ_MARGIN_S = 1.0
 BUSY_S = 5.0
+RAILED_V = 9.9
 
 
 class Usb6001:
@@ -40,6 +41,17 @@ class Usb6001:
         with self._device():
             assert self._identity is not None
             return self._identity
+
+    def self_test(self) -> str:
+        if not (inputs := self._setup.inputs):
+            return "no analog input is wired"
+        self.start(inputs, 1000.0, 1000)
+        volts = self.read(100)
+        self.stop()
+        if railed := [name for name, row in zip(inputs, volts, strict=True) if abs(row.mean()) > RAILED_V]:
+            raise OutOfBand(f"{', '.join(railed)} reads at the rail, as an open input does. Check its wire and ground")
+        found = (f"{name} {1e3 * v.mean():.0f} ± {1e3 * v.std():.1f}" for name, v in zip(inputs, volts, strict=True))
+        return f"level and noise in mV: {', '.join(found)}"
 
     def start(self, channels: Sequence[str], rate_hz: float, buffer: int) -> float:
         require_range("sample rate", rate_hz, "S/s", (0, CONVERTER.total_rate_hz / len(channels)))

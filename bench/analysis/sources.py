@@ -28,6 +28,7 @@ def life_of(snapshot: Snapshot) -> LifeSource:
         conditions=snapshot.header.leg,
     )
     notes = tuple(f"{snapshot.folder.path} is damaged: {damage}" for damage in snapshot.damage)
+    notes += tuple(f"{snapshot.folder.path}: {note}" for note in (snapshot.header.origin or {}).get("notes", ()))
     return LifeSource(
         data,
         1.0,

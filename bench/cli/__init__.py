@@ -2,11 +2,14 @@
 
 import sqlite3
 import sys
+from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
+from typing import Annotated
 
 import typer
 
-from bench.cli import amending, control, fitting, preparing, results, running, waveform
+from bench.cli import amending, control, fitting, outside, preparing, results, running, waveform
 from bench.errors import BadInput, BenchFailure
 
 app = typer.Typer(
@@ -16,15 +19,30 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode="markdown",
 )
-for panel, commands in {
-    "Prepare": (results.demo, preparing.init, preparing.check, preparing.sim),
+PANELS: dict[str, tuple[Callable[..., None], ...]] = {
+    "Prepare": (results.demo, preparing.init, preparing.check, preparing.instruments, preparing.sim),
     "Run": (running.run, control.pause, running.resume, control.stop, control.safe),
     "Amend": (amending.readpoint, amending.remove, amending.overrule),
     "Results": (results.status, results.report, waveform.waveform, results.recover),
+    "Old data": (outside.import_, outside.replay),
     "Lifetimes": (fitting.fit, fitting.size, fitting.project),
-}.items():
+}
+for panel, commands in PANELS.items():
     for command in commands:
-        app.command(rich_help_panel=panel)(command)
+        app.command(command.__name__.rstrip("_"), rich_help_panel=panel)(command)
+
+
+@app.callback()
+def _options(
+    context: typer.Context,
+    record: Annotated[Path | None, typer.Option(help="Write the command's instrument traffic to this file.")] = None,
+) -> None:
+    if record is not None:
+        from bench.files.text import write_new
+        from drivers.transcript import recording
+
+        write_new(record, b"")
+        context.with_resource(recording(record))
 
 
 def main() -> None:

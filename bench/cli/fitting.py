@@ -25,7 +25,7 @@ Shape = Annotated[float | None, typer.Option(help="Take the shape as known.")]
 Report = Annotated[Path | None, typer.Option("--out", help="Also write an HTML report, with plots, to this file.")]
 
 
-def _assignments(option: str, texts: list[str] | None, example: str) -> dict[str, str]:
+def assignments(option: str, texts: list[str] | None, example: str) -> dict[str, str]:
     found: dict[str, str] = {}
     for text in texts or ():
         column, _, value = text.rpartition("=")
@@ -42,12 +42,12 @@ def _number(text: str) -> float | None:
         return None
 
 
-def _condition(option: str, texts: list[str] | None) -> dict[str, float]:
+def condition_of(option: str, texts: list[str] | None) -> dict[str, float]:
     from bench.analysis.columns import condition_column, dimension_of_column
     from calibration import units
 
     condition = {}
-    for column, text in _assignments(option, texts, "voltage_v=6").items():
+    for column, text in assignments(option, texts, "voltage_v=6").items():
         (name, convert), value = condition_column(column), _number(text)
         try:
             if value is None and (dimension := dimension_of_column(name)):
@@ -67,7 +67,7 @@ def _laws(texts: list[str] | None) -> tuple[dict[str, str], dict[str, tuple[str,
     from lifetime.relations import RELATIONS
 
     fitted, known = {}, {}
-    for column, text in _assignments("--model", texts, "voltage_v=power").items():
+    for column, text in assignments("--model", texts, "voltage_v=power").items():
         kind, colon, value = text.lower().partition(":")
         if kind not in RELATIONS:
             raise BadInput(f'--model {column}: "{kind}" is not a relation. {suggestion(kind, RELATIONS)}')
@@ -154,7 +154,7 @@ def fit(
         require_new(out, ".html")
     (relations, known), condition, fractions = (
         _laws(model),
-        _condition("--at", at),
+        condition_of("--at", at),
         tuple(map(_fraction, fraction or ())),
     )
     source = only_mode(read_sources(sources, frozenset({*relations, *known})), mode)
@@ -235,7 +235,7 @@ def size(
         options.positive("--time", time, TIME) or 0.0,
         options.positive("--service", service, TIME) or 0.0,
     )
-    tested, use = _condition("--test", test), _condition("--at", at)
+    tested, use = condition_of("--test", test), condition_of("--at", at)
     if lawless := (tested.keys() | use.keys()) - known.keys():
         raise BadInput(f"No law is given for {min(lawless)}. Add --model {min(lawless)}=RELATION:VALUE.")
     try:

@@ -1,8 +1,8 @@
-"""Commands for before a run: init, check and sim."""
+"""Commands for before a run: init, check, instruments and sim."""
 
 import signal
 import time
-from contextlib import closing, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -57,13 +57,12 @@ def print_review(job: "Job", place: Path) -> None:
 def check(
     plan: options.Plan,
     station: options.StationFile = None,
-    connect: Annotated[bool, typer.Option("--connect", help="Also identify the instruments.")] = False,
+    connect: Annotated[bool, typer.Option("--connect", help="Also test the instruments, with outputs off.")] = False,
 ) -> None:
     """Check a plan and its station, and say what would happen. Switches nothing on."""
     from bench.engine.alerts import read_alerts
+    from bench.engine.checkup import check_up
     from bench.engine.locks import InstrumentLocks
-    from bench.engine.rig import Rig
-    from bench.engine.site import RealSite
     from bench.plans.job import read_job
 
     job = read_job(plan, station)
@@ -74,11 +73,22 @@ def check(
     locks = InstrumentLocks(job.station)
     locks.take_all("ganbench check")
     try:
-        with closing(Rig(job.station, RealSite(job.station))) as rig:
-            for name, found in rig.connect().items():
-                print(f"{name}: {found.model} {found.serial}".rstrip())
+        check_up(job.station, print)
     finally:
         locks.release()
+
+
+def instruments(
+    addresses: Annotated[
+        list[str] | None,
+        typer.Argument(help="To identify: ADDRESS, or ADDRESS=DRIVER for a controller.", show_default=False),
+    ] = None,
+) -> None:
+    """List this PC's serial ports, USB and NI devices; or identify those named, and print their station entries."""
+    from bench.engine import discovery
+
+    for line in map(discovery.identified, addresses) if addresses else discovery.listed():
+        print(line, flush=True)
 
 
 def sim(

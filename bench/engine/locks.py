@@ -10,7 +10,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from bench.plans.station import Station
+from bench.plans.station import Station, location_of
 from bench.store.folder import Busy
 
 
@@ -34,12 +34,15 @@ class Holder:
 class InstrumentLocks:
     """The system frees a lock when its holder dies; the note beside it only says who that is."""
 
-    def __init__(self, station: Station) -> None:
-        self._station = station
-        folder = _lock_folder()
-        self._paths = {
-            name: folder / hashlib.sha256(station.location(name).encode()).hexdigest()[:24] for name in station.drivers
-        }
+    def __init__(self, station: Station | str) -> None:
+        """Of a station, or of one address."""
+        self._station, folder = station, _lock_folder()
+        places = (
+            {station: location_of(station)}
+            if isinstance(station, str)
+            else {name: station.location(name) for name in station.drivers}
+        )
+        self._paths = {name: folder / hashlib.sha256(place.encode()).hexdigest()[:24] for name, place in places.items()}
         self._held: dict[str, FileLock] = {}
 
     @property
@@ -69,8 +72,8 @@ class InstrumentLocks:
         for name, holder in self.take_free(doing, run, timeout_s=1.0).items():
             self.release()
             who = f"{holder.doing} {holder.run}".strip() + f" (process {holder.pid})" if holder else "another process"
-            place = self._station.document.place(("instruments", name))
-            raise Busy(f'{place}: "{name}" is in use by {who}. Wait for it, or end it with `ganbench stop`.')
+            place = "" if isinstance(self._station, str) else f"{self._station.document.place(('instruments', name))}: "
+            raise Busy(f'{place}"{name}" is in use by {who}. Wait for it, or end it with `ganbench stop`.')
 
     def release(self) -> None:
         while self._held:

@@ -11,6 +11,7 @@ from bench.errors import BadInput, BenchFailure
 from bench.plans.station import Station
 from drivers.abilities import DigitalLines, Identity, Instrument, TemperatureController, VoltageSource
 from drivers.link import Hazard, InstrumentError, LinkError, MissingSoftware, NotFound, WrongInstrument
+from drivers.transcript import recorded
 from sequences.contract import Monitor
 from sequences.equipment import DISCHARGED_V
 from sequences.settings import Pin
@@ -76,7 +77,9 @@ class Rig:
         self._station = station
         self._setups = {name: station.setup(name) for name in station.drivers}
         self._instruments = {
-            name: cast(Instrument, _Named(name, driver.build(site.link(name), self._setups[name], site.clock)))
+            name: cast(
+                Instrument, _Named(name, driver.build(recorded(name, site.link(name)), self._setups[name], site.clock))
+            )
             for name, driver in station.drivers.items()
         }
 

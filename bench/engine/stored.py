@@ -15,7 +15,7 @@ from drivers.abilities import Identity
 from sequences.contract import Cadence
 
 
-def _source(document: Document) -> SourceFile:
+def source_of(document: Document) -> SourceFile:
     # An alert's URL is a password, and people leave old ones in comments.
     text = re.sub(r"#.*", lambda comment: re.sub(r"\w+://\S+", "[URL removed]", comment[0]), document.text)
     return SourceFile(str(document.path.resolve()), text)
@@ -43,9 +43,9 @@ def header_for(
         clocks=dict(sequence.clocks),
         description=sequence.describe(),
         files={
-            "plan": _source(job.document),
-            "station": _source(job.station.document),
-            "part": _source(job.part_document),
+            "plan": source_of(job.document),
+            "station": source_of(job.station.document),
+            "part": source_of(job.part_document),
         },
         instruments={name: dict(vars(identity)) for name, identity in identities.items()},
         cadence=dict(vars(cadence)),
@@ -72,12 +72,26 @@ def _documents(header: Header) -> dict[str, Document]:
     return {name: Document(Path(source.path), source.text) for name, source in header.files.items()}
 
 
-def stored_job(header: Header) -> Job:
+def _require_own(header: Header) -> None:
+    if header.origin:
+        raise BadInput(
+            f"This run was made from {header.origin['source']}, not on a bench, so it cannot go on or be amended. "
+            "`ganbench replay --detect-only` judges it again."
+        )
+
+
+def job_as_run(header: Header) -> Job:
     return load_job(*(_documents(header)[name] for name in ("plan", "station", "part")))
+
+
+def stored_job(header: Header) -> Job:
+    _require_own(header)
+    return job_as_run(header)
 
 
 def job_to_resume(header: Header, station: Path | None, *, stored_files: bool) -> Job:
     """The files as they are now, where they still exist: addresses and limits may change, the test may not."""
+    _require_own(header)
     stored = _documents(header)
     current = {
         name: Document.read(document.path) if document.path.is_file() and not stored_files else document

@@ -1,21 +1,23 @@
 """The one reader for tables, as spreadsheets and people save them."""
 
 import csv
-import io
 import math
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain, islice
 from pathlib import Path
 
 from bench.errors import BadInput
-from bench.files.text import read_bytes, read_text
+from bench.files.text import read_bytes, read_text, stream_lines
 from bench.files.workbook import read_sheets
 
 MOST_BYTES = 100_000_000
-MOST_TITLE_ROWS = 50
+MOST_STREAMED_BYTES = 50_000_000_000
+CELLS_AT_ONCE = 300_000
+MOST_TITLE_ROWS = 200
 DELIMITERS = (",", ";", "\t", "|")
 
 INFINITE = ("inf", "+inf", "-inf", "infinity", "-infinity")
@@ -52,6 +54,7 @@ class Table:
     rows: list[list[str]]
     lines: list[int]
     titles: list[list[str]]  # the rows above the header
+    known_mark: str = ""  # the decimal mark, if earlier rows have shown it
 
     def error(self, row: int, message: str) -> BadInput:
         return BadInput(f"{self.path}, line {self.lines[row]}: {message}")
@@ -100,6 +103,8 @@ class Table:
     @cached_property
     def decimal_marks(self) -> str:
         """The marks that the table's numbers leave possible."""
+        if self.known_mark:
+            return self.known_mark
         has_comma = False
         for row in self.rows:
             for cell in row:
@@ -132,13 +137,27 @@ def _find_row(
 
 def read_table(path: Path, is_header: Callable[[list[str]], bool], wanted: str) -> Table:
     """The table under the first row that `is_header` accepts. `wanted` describes that row."""
-    if (start_of_file := read_bytes(path, 4)) == b"PK\3\4":
-        return _read_workbook(path, is_header, wanted)
-    if start_of_file == b"\xd0\xcf\x11\xe0":
-        raise BadInput(f"{path}: it is an old .xls workbook, or has a password. Save it as .xlsx or CSV.")
+    if _is_workbook(path):
+        return next(_read_workbook(path, is_header, wanted, None))
     lines = read_text(path, MOST_BYTES).split("\n")
     start, delimiter = _find_row(path, lines, is_header, f"a header row with {wanted}")
-    return _read_body(path, lines, start, _cells(lines[start], delimiter), delimiter)
+    return next(_read_body(path, lines, start, _cells(lines[start], delimiter), delimiter))
+
+
+def stream_table(path: Path, is_header: Callable[[list[str]], bool], wanted: str) -> Iterator[Table]:
+    """As `read_table`, in pieces, so that a text file of any length fits in memory."""
+    if _is_workbook(path):
+        return _read_workbook(path, is_header, wanted, CELLS_AT_ONCE)
+    rest = stream_lines(path, MOST_STREAMED_BYTES)
+    lines = [line.rstrip("\n") for line in islice(rest, MOST_TITLE_ROWS)]
+    start, delimiter = _find_row(path, lines, is_header, f"a header row with {wanted}")
+    return _read_body(path, lines, start, _cells(lines[start], delimiter), delimiter, rest, CELLS_AT_ONCE)
+
+
+def _is_workbook(path: Path) -> bool:
+    if (start_of_file := read_bytes(path, 4)) == b"\xd0\xcf\x11\xe0":
+        raise BadInput(f"{path}: it is an old .xls workbook, or has a password. Save it as .xlsx or CSV.")
+    return start_of_file == b"PK\3\4"
 
 
 def read_numbers(path: Path, is_data: Callable[[list[str]], bool], wanted: str) -> Table:
@@ -149,10 +168,12 @@ def read_numbers(path: Path, is_data: Callable[[list[str]], bool], wanted: str) 
     above = next((row for line in reversed(lines[:first]) if any(row := _cells(line.lstrip("#% "), delimiter))), [])
     if len(above) < width or any(map(is_number, above)):
         above = [f"column {n + 1}" for n in range(len(cells))]
-    return _read_body(path, lines, first - 1, above, delimiter)
+    return next(_read_body(path, lines, first - 1, above, delimiter))
 
 
-def _read_workbook(path: Path, is_header: Callable[[list[str]], bool], wanted: str) -> Table:
+def _read_workbook(
+    path: Path, is_header: Callable[[list[str]], bool], wanted: str, most_cells: int | None
+) -> Iterator[Table]:
     tables = {}
     for name, rows in read_sheets(path):
         top = [[_tidy(cell) for cell in row] or [""] for row in rows[:MOST_TITLE_ROWS]]
@@ -162,22 +183,39 @@ def _read_workbook(path: Path, is_header: Callable[[list[str]], bool], wanted: s
         cause = f"the sheets {' and '.join(tables)} each have such a table" if tables else "no sheet has a table"
         raise BadInput(f"{path}: {cause}. It needs one, under a header row with {wanted}.")
     ((start, top, rows),) = tables.values()
-    return _table(path, "\t", top[-1], top, enumerate(rows[start + 1 :], start + 2))
+    return _tables(path, "\t", top[-1], top, enumerate(rows[start + 1 :], start + 2), most_cells)
 
 
-def _read_body(path: Path, lines: list[str], start: int, header: list[str], delimiter: str) -> Table:
-    reader = csv.reader(io.StringIO("\n".join(lines[start + 1 :])), delimiter=delimiter, skipinitialspace=True)
+def _read_body(
+    path: Path,
+    lines: list[str],
+    start: int,
+    header: list[str],
+    delimiter: str,
+    rest: Iterable[str] = (),
+    most_cells: int | None = None,
+) -> Iterator[Table]:
+    body = chain((line + "\n" for line in lines[start + 1 :]), rest)
+    reader = csv.reader(body, delimiter=delimiter, skipinitialspace=True)
     titles = [_cells(line, delimiter) for line in lines[: start + 1]]
+    numbered = ((start + 1 + reader.line_num, cells) for cells in reader)
     try:
-        return _table(path, delimiter, header, titles, ((start + 1 + reader.line_num, cells) for cells in reader))
+        yield from _tables(path, delimiter, header, titles, numbered, most_cells)
     except csv.Error as error:
         raise BadInput(f"{path}, line {start + 1 + reader.line_num}: {error}. Look for an open quote.") from None
 
 
-def _table(
-    path: Path, delimiter: str, header: list[str], titles: list[list[str]], body: Iterable[tuple[int, list[str]]]
-) -> Table:
-    rows, numbers, width = [], [], len(header)
+def _tables(
+    path: Path,
+    delimiter: str,
+    header: list[str],
+    titles: list[list[str]],
+    body: Iterable[tuple[int, list[str]]],
+    most_cells: int | None,
+) -> Iterator[Table]:
+    rows: list[list[str]] = []
+    numbers: list[int] = []
+    width, mark = len(header), ""
     for number, cells in body:
         joined = "".join(cells)
         row = (
@@ -191,8 +229,11 @@ def _table(
                 f"{path}, line {number}: it has more cells than the header. "
                 f"Give each column a heading, and put quotes around any cell that holds a {delimiter!r}."
             )
+        if most_cells and len(rows) * width >= most_cells:
+            yield (table := Table(path, delimiter, header, len(titles), rows, numbers, titles, mark))
+            rows, numbers, mark = [], [], table.decimal_marks * (len(table.decimal_marks) == 1)
         numbers.append(number)
         rows.append(row if len(row) >= width else row + [""] * (width - len(row)))
     if not rows:
         raise BadInput(f"{path}: there are no rows under its header on line {len(titles)}. Add some.")
-    return Table(path, delimiter, header, len(titles), rows, numbers, titles)
+    yield Table(path, delimiter, header, len(titles), rows, numbers, titles, mark)

@@ -1,10 +1,13 @@
 """Reading files in whatever encoding they were saved, and writing none over."""
 
 import codecs
+from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 from bench.errors import BadInput
 
+LONGEST_LINE = 1_000_000
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -49,6 +52,28 @@ def read_text(path: Path, most_bytes: int) -> str:
         if "\0" not in text:
             return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
     raise BadInput(f"{path}: it is not a text file. Save it as text, in UTF-8.")
+
+
+def stream_lines(path: Path, most_bytes: int) -> Iterator[str]:
+    """As `read_text`, a line at a time. Each keeps its LF."""
+    encodings = _encodings(read_bytes(path, 2000))
+    if path.stat().st_size > most_bytes:
+        raise BadInput(f"{path}: it is larger than the limit of {most_bytes / 1e6:g} MB. Is it the right file?")
+    if (encoding := next(filter(partial(_decodes, path), encodings), None)) is None:
+        raise BadInput(f"{path}: it is not a text file. Save it as text, in UTF-8.")
+    with path.open(encoding=encoding) as file:
+        for number, line in enumerate(iter(partial(file.readline, LONGEST_LINE), ""), 1):
+            if len(line) == LONGEST_LINE:
+                raise BadInput(f"{path}, line {number}: it is over {LONGEST_LINE:,} long. Is it the right file?")
+            yield line.rstrip("\x1a")
+
+
+def _decodes(path: Path, encoding: str) -> bool:
+    try:
+        with path.open(encoding=encoding) as file:
+            return not any("\0" in text for text in iter(partial(file.read, 1 << 20), ""))
+    except UnicodeError:
+        return False
 
 
 def require_new(path: Path, suffix: str | None = None) -> None:

@@ -1,6 +1,7 @@
 """A plan with its station and part, checked against each other and ready to run."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
 from pathlib import Path
@@ -10,13 +11,13 @@ from bench.errors import suggestion
 from bench.files.document import Document
 from bench.plans.lengths import seconds
 from bench.plans.part import Part, find_part
-from bench.plans.plan import Plan
+from bench.plans.plan import FailureSettings, Plan
 from bench.plans.read_points import Limits, Timetable
 from bench.plans.station import Station, load_station
 from bench.store.records import Dut
 from calibration import units
 from sequences.catalog import find_sequence, sequence_names
-from sequences.contract import Demand, Sequence, Sweep, Unworkable
+from sequences.contract import Demand, Quantity, Sequence, Sweep, Unworkable
 from sequences.parametric import DRAIN_COMPLIANCE_A, Parametric
 from sequences.settings import Pin, Settings, Slot
 
@@ -136,7 +137,7 @@ def load_job(document: Document, station_file: Document | None = None, part_file
         raise document.error("ending.cool_to", "it must be at least 30 °C, and below the stress temperature")
     if plan.failure and isinstance(sequence, Sweep):
         raise document.error("failure", "single pulses are judged by their waveform and a health check. Remove it")
-    checked = (sequence, stress, wiring, duts, tuple(slots), _criteria(document, plan, sequence))
+    checked = (sequence, stress, wiring, duts, tuple(slots), criteria_of(document, plan.failure, sequence.quantities))
     job = Job(
         document,
         plan,
@@ -242,10 +243,12 @@ def _require_allowed(demand: Demand, station: Station) -> None:
             raise refuse("its own range holds", span[0], "at least ")
 
 
-def _criteria(document: Document, plan: Plan, sequence: Sequence) -> tuple[Criterion, ...]:
-    quantities = {quantity.name: quantity for quantity in sequence.quantities}
+def criteria_of(
+    document: Document, failures: list[FailureSettings], measured: Iterable[Quantity]
+) -> tuple[Criterion, ...]:
+    quantities = {quantity.name: quantity for quantity in measured}
     criteria = []
-    for n, failure in enumerate(plan.failure):
+    for n, failure in enumerate(failures):
         quantity = quantities.get(failure.quantity.strip().lower())
         if quantity is None:
             cure = suggestion(failure.quantity, quantities)

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from bench.plans.lengths import Length, length, not_too_long
 from bench.plans.read_points import ReadPointSettings
@@ -65,3 +65,15 @@ class Plan(s.Settings):
         dict[str, Annotated[DutSettings, BeforeValidator(lambda v: {"name": v} if isinstance(v, str) else v)]],
         Field(min_length=1, max_length=MOST_DUTS),
     ]
+
+
+class Judging(s.Settings):
+    """The keys of a plan that say how readings are judged."""
+
+    failure: Annotated[list[FailureSettings], Field(max_length=32)] = Field(default_factory=list)
+    warm_up: Span | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _without_the_rest(cls, data: dict[str, Any]) -> dict[str, Any]:
+        return {key: value for key, value in data.items() if key in cls.model_fields or key not in Plan.model_fields}

@@ -127,6 +127,7 @@ class Station:
             ),
             tuple(channel for channel in outputs if channel in wired),
             entry.options,
+            tuple(channel for channel in channels.get(abilities.AnalogInputs, ()) if channel in wired),
         )
 
     def location(self, name: str) -> str:
@@ -135,13 +136,17 @@ class Station:
         address = (entry.address or "").lower()
         if self.drivers[name].link == "daqmx":
             return f"{address} ni {int(entry.serial or '0', 16):08x}".strip()
-        address = re.sub(r"^(tcpip|usb|gpib)::", r"\g<1>0::", address.removesuffix("::instr"))
-        address = re.sub(r"^(asrl(com)?|(\\\\\.\\)?com)(\d+)$", r"com\4", address).removeprefix("asrl")
-        return re.sub(r"^tcpip0::(.+)::(\d+)::socket$", r"socket://\1:\2", address).replace("localhost", "127.0.0.1")
+        return location_of(address)
 
     def _pins(self) -> Iterator[s.Pin]:
         for table in (self.settings.wiring, *self.settings.slots.values()):
             yield from (s.Pin.read(value) for value in table.values() if isinstance(value, str))
+
+
+def location_of(address: str) -> str:
+    address = re.sub(r"^(tcpip|usb|gpib)::", r"\g<1>0::", address.lower().removesuffix("::instr"))
+    address = re.sub(r"^(asrl(com)?|(\\\\\.\\)?com)(\d+)$", r"com\4", address).removeprefix("asrl")
+    return re.sub(r"^tcpip0::(.+)::(\d+)::socket$", r"socket://\1:\2", address).replace("localhost", "127.0.0.1")
 
 
 def load_station(document: Document) -> Station:

@@ -5,7 +5,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter
 
 from bench.analysis.traces import binned
-from bench.reports.canvas import FAILED, REMOVED, SURVIVED, Picture, image, single, time_unit
+from bench.reports.canvas import FAILED, REMOVED, SURVIVED, Picture, image, literal, single, time_unit
 from bench.store.snapshot import Snapshot
 
 
@@ -18,7 +18,7 @@ def traces(snapshot: Snapshot) -> list[Picture]:
     for verdict, values in zip(snapshot.progress.verdicts, mean.T, strict=True):
         until_s = verdict.time_s if verdict.status != "survived" else np.inf
         # The span that holds the failure is left out: its mean would be neither level.
-        shown = (time_s + time_s[0] <= until_s) & (values > 0)
+        shown = (time_s + time_s[0] <= until_s) & np.isfinite(values)
         axes.plot(time_s[shown] / unit_s, values[shown], color=colours[verdict.status], linewidth=0.9)
         if verdict.status == "failed":
             at = until_s / unit_s
@@ -31,10 +31,10 @@ def traces(snapshot: Snapshot) -> list[Picture]:
                     markevery=[1],
                     linewidth=0.9,
                 )
-    axes.set(xlabel=f"stress time ({unit})", ylabel=f"{measured.label}, mean")
+    axes.set(xlabel=f"stress time ({unit})", ylabel=f"{literal(measured.label)}, mean")
     axes.set_xlim(left=0)
-    axes.set_ylim(bottom=0)
-    axes.yaxis.set_major_formatter(EngFormatter(measured.unit))
+    axes.set_ylim(bottom=min(0, axes.dataLim.ymin))
+    axes.yaxis.set_major_formatter(EngFormatter(literal(measured.unit)) if measured.unit != "1" else "{x:g}")
     used = {verdict.status for verdict in snapshot.progress.verdicts}
     keys = [
         Line2D([], [], color=c, marker="x" if s == "failed" else "", label=s) for s, c in colours.items() if s in used

@@ -1,15 +1,15 @@
 """Turning a run into its finished `run.h5`."""
 
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import closing, suppress
 from dataclasses import replace
 from pathlib import Path
 
 from bench.errors import BenchFailure
 from bench.store.folder import Busy, RunFolder, replace_durably
-from bench.store.journal import Piece, delete_journal
-from bench.store.records import encode
+from bench.store.journal import JournalWriter, Piece, delete_journal
+from bench.store.records import Header, Progress, encode
 from bench.store.snapshot import Snapshot
 
 
@@ -63,6 +63,27 @@ def finish(folder: RunFolder) -> str | None:
         with suppress(OSError):
             folder.hdf5.with_name("run.h5.new").unlink(missing_ok=True)
     return None
+
+
+def write_finished(
+    folder: RunFolder, header: Header, progress: Progress, pieces: Iterable[tuple[str, int, bytes]]
+) -> None:
+    """A whole run at once, from (stream, rows, body). It appears whole or not at all."""
+    counts: dict[str, int] = {}
+
+    def counted() -> Iterator[Piece]:
+        for stream, rows, body in pieces:
+            yield stream, counts.get(stream, 0), rows, body
+            counts[stream] = counts.get(stream, 0) + rows
+
+    folder.create()
+    with folder.claimed():
+        folder.require_unused()
+        try:
+            JournalWriter.create(folder.journal, header, replace(progress, rows=counts), counted())
+        finally:
+            delete_journal(folder.journal.with_name(folder.journal.name + ".new"))
+        finish(folder)
 
 
 def finish_if_due(folder: RunFolder) -> None:

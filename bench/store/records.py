@@ -99,6 +99,7 @@ class Header:
     rehearsal: RehearsalSettings | None = None
     format_version: int = FORMAT_VERSION
     analysis: dict[str, Any] = field(default_factory=dict)  # what the sequence's results need
+    origin: dict[str, Any] | None = None  # of a run that was imported or judged again: no bench can go on with it
 
     @property
     def counts_cycles(self) -> bool:

@@ -1,0 +1,109 @@
+"""Finding instruments. Only an address that the user names is written to, and the network is never searched."""
+
+import re
+from collections.abc import Iterator
+from contextlib import closing, suppress
+from typing import Any
+
+import tomli_w
+
+from bench.engine.locks import InstrumentLocks
+from bench.errors import BadInput, BenchFailure, suggestion
+from bench.plans.station import ADDRESS_FORMS
+from drivers.abilities import Limits, Setup
+from drivers.catalog import BUILT_IN, driver_names, find_driver, open_link
+from drivers.clock import RealClock
+from drivers.link import InstrumentError
+from drivers.scpi import ScpiLink
+from drivers.transcript import recorded
+
+
+def listed() -> Iterator[str]:
+    from serial.tools.list_ports import comports
+
+    yield "Serial ports:"
+    yield from [f"  {port.device}: {port.description}" for port in sorted(comports())] or ["  none"]
+    yield "USB instruments:"
+    yield from [f"  {address}" for address in _usb()] or ["  none that a VISA library can see"]
+    yield "NI devices:"
+    try:
+        yield _ni(None) or "  none"
+    except InstrumentError as error:
+        yield f"  {error}"
+    yield "To identify one: ganbench instruments ASRL3::INSTR, or for a controller COM4=cn7500"
+
+
+def _usb() -> list[str]:
+    import pyvisa
+
+    with suppress(ImportError, OSError, ValueError, pyvisa.Error):
+        manager = pyvisa.ResourceManager()
+        if type(manager.visalib).__name__ != "PyVisaLibrary":
+            return list(manager.list_resources("USB?*INSTR"))
+        # Its own listing broadcasts on the network, whatever is asked for.
+        from pyvisa_py.usb import USBInstrSession
+
+        return list(USBInstrSession.list_resources())
+    return []
+
+
+def _entry(kind: str, remark: str, suffix: str = "", **keys: Any) -> str:
+    driver = find_driver(kind)
+    limits = ", ".join(f'{limit} = "..."' for limit in (driver.required_limits if driver else ()))
+    table = tomli_w.dumps({"instruments": {kind + suffix: {"driver": kind} | {k: v for k, v in keys.items() if v}}})
+    wanted = f"# limits = {{ {limits} }}  # the most that this bench may be set to\n" if limits else ""
+    return f"# {remark!a}\n{table}{wanted}"
+
+
+def _ni(address: str | None) -> str:
+    from drivers.daqmx import DaqmxPort
+
+    with closing(DaqmxPort(address)) as port:
+        return "\n".join(
+            _entry("usb6001", each.product, f"-{each.serial:08X}", address=address, serial=f"{each.serial:08X}")
+            if "6001" in each.product
+            else f"# {each.product!a}: there is no driver for it"
+            for each in port.devices()
+        )
+
+
+def identified(text: str) -> str:
+    address, _, kind = (part.strip() for part in text.partition("="))
+    link = next((link for link, (form, _) in ADDRESS_FORMS.items() if re.fullmatch(form, address, re.IGNORECASE)), None)
+    driver = find_driver(kind := kind.lower()) if kind else None
+    if kind and driver is None:
+        raise BadInput(f'{text}: there is no driver "{kind}". {suggestion(kind, driver_names())}')
+    if link is None or (driver.link != link if driver else link == "modbus"):
+        raise BadInput(f"{text}: write a VISA address, such as ASRL3::INSTR, or a port and its driver: COM4=cn7500.")
+    # A test that is using the instrument must not be spoken over.
+    locks = InstrumentLocks(address)
+    locks.take_all("ganbench instruments")
+    try:
+        if link == "daqmx":
+            return _ni(address)
+        if driver and link == "modbus":
+            registers = recorded(kind, open_link("modbus", address, baud=driver.baud, parity="none", unit=1))
+            with closing(driver.build(registers, Setup(kind, None, Limits()), RealClock())) as controller:
+                return _entry(kind, f"its registers fit a {controller.connect().model}", address=address)
+        return _scpi(address, [driver.baud] if driver else [57600, 9600][: 1 + address.upper().startswith("ASRL")])
+    except InstrumentError as error:
+        raise BenchFailure(f"{address}: {error}. Check its power, cable and address.") from None
+    finally:
+        locks.release()
+
+
+def _scpi(address: str, bauds: list[int]) -> str:
+    wire = recorded(address, open_link("visa", address, baud=bauds[0], parity="none", unit=1))
+    try:
+        with closing(ScpiLink(wire, RealClock(), timeout_s=2.0, ending=b"\r\n" if bauds[0] == 9600 else b"\n")) as link:
+            reply = link.identify()
+    except InstrumentError:
+        if not bauds[1:]:
+            raise
+        return _scpi(address, bauds[1:])
+    _, model, serial, *_ = (field.strip() for field in reply.split(","))
+    number = re.sub(r"^model |\W", "", model.lower())
+    if (kind := next((name for name in BUILT_IN if len(number) > 3 and name.endswith(number)), None)) is None:
+        return f"# {reply!a} at {address}: there is no driver for it. For a supply, see scpi-supply.\n"
+    baud = bauds[0] if address.upper().startswith("ASRL") else None
+    return _entry(kind, reply, address=address, serial=serial, baud=baud)
