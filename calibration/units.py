@@ -99,6 +99,8 @@ def parse(value: object, dimension: Dimension) -> float:
         return number
     if not unit:
         raise ValueError(f"{value} has no unit. {cure}")
+    if unit.startswith("MOHM") and dimension is RESISTANCE:
+        raise ValueError(f'"{value}" is in capitals, so it could be milli or mega. Write mohm or Mohm')
     size = _size(unit, dimension)
     if size is None:
         other = next((d.name for d in DIMENSIONS if _size(unit, d) is not None), None)

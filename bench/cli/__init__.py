@@ -61,5 +61,5 @@ def main() -> None:
 
 def _fail(message: str, status: int) -> None:
     with suppress(OSError):
-        print(message, file=sys.stderr)
+        print("".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in message), file=sys.stderr)
     sys.exit(status)

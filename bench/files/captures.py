@@ -49,7 +49,7 @@ def read_capture(path: Path) -> list[Channel]:
 def _is_sample(cells: list[str]) -> bool:
     # A TBS1000 writes its settings in the first two columns, beside the samples.
     filled = [cell for cell in (cells[3:] if cells[0].lower() == "record length" else cells) if cell]
-    return len(filled) > 1 and all(map(is_number, filled))
+    return len(filled) > 1 and all(map(is_number, filled[:2]))
 
 
 def _from_table(path: Path) -> list[Channel]:
@@ -58,11 +58,13 @@ def _from_table(path: Path) -> list[Channel]:
     settings = {row[0].lower(): row[1:] for row in (table.rows[:30] if beside else table.titles) if len(row) > 1}
     header, first = table.header, 3 * beside
     times = [n for n, name in enumerate(header) if heading_parts(name)[0].lower() in ("time", "t")]
-    if header[0].lower() in ("", "index", "sample", "#", "no", "n") and times:
+    before = []
+    if times and not beside:
         first = times[0]
+        before = [n for n in range(first) if header[n].lower() not in ("", "index", "sample", "#", "no", "n")]
     # Digital channels follow a second TIME column.
     last = min((n for n in times if n > first), default=len(header))
-    columns = [n for n in range(first + 1, last) if any(row[n] for row in table.rows[:50])]
+    columns = [n for n in (*before, *range(first + 1, last)) if any(is_number(row[n]) for row in table.rows[:50])]
     if not 0 < len(columns) <= MOST_CHANNELS:
         raise BadInput(
             f"{path}: it has {len(columns)} columns of values after its times. It needs 1 to {MOST_CHANNELS}."

@@ -20,8 +20,10 @@ CELLS_AT_ONCE = 300_000
 MOST_TITLE_ROWS = 200
 DELIMITERS = (",", ";", "\t", "|")
 
+WIDE_BRACKETS = str.maketrans("（）［］", "()[]")
 INFINITE = ("inf", "+inf", "-inf", "infinity", "-infinity")
 
+_TIME_NAME, _TIME_UNIT = re.compile("time|t|x", re.I), re.compile(r"[(\[]?([mnuµμ]?s|sec|seconds?|-)?[)\]]?", re.I)
 _PLAIN = r"[+-]?(\d+({mark}\d*)?|{mark}\d+)([eE][+-]?\d+)?"
 _GROUPED = r"[+-]?[1-9]\d{{0,2}}({group}\d{{3}})+({mark}\d*)?"
 _FORMS = {
@@ -41,7 +43,7 @@ def is_number(cell: str) -> bool:
 
 def heading_parts(heading: str) -> tuple[str, str]:
     """The name and the unit of "Time (us)", "Time [us]" or "Time / us"."""
-    found = re.fullmatch(r"(.*?)\s*(?:[(\[]\s*([^()\[\]]*?)\s*[)\]]|/\s*(\w+))", heading)
+    found = re.fullmatch(r"(.*?)\s*(?:[(\[]\s*([^()\[\]]*?)\s*[)\]]|/\s*(\w+))", heading.translate(WIDE_BRACKETS))
     return (found[1], found[2] or found[3] or "") if found else (heading, "")
 
 
@@ -165,7 +167,14 @@ def read_numbers(path: Path, is_data: Callable[[list[str]], bool], wanted: str) 
     lines = read_text(path, MOST_BYTES).split("\n")
     first, delimiter = _find_row(path, lines, is_data, wanted, " ")
     width = len("\0".join(cells := _cells(lines[first], delimiter)).rstrip("\0").split("\0"))
-    above = next((row for line in reversed(lines[:first]) if any(row := _cells(line.lstrip("#% "), delimiter))), [])
+    # A damaged first row is still a row, and must not pass for a title.
+    while first and len(row := _cells(lines[first - 1], delimiter)) == len(cells) and is_number(row[0]):
+        first -= 1
+    titles = [row for line in lines[:first] if any(row := _cells(line.lstrip("#% "), delimiter))]
+    names, above = [[], [], *titles][-2:]
+    if len(names) == len(above) >= width and _TIME_UNIT.fullmatch(above[0]) and _TIME_NAME.fullmatch(names[0]):
+        units = (unit.strip("()[]-") for unit in above)
+        above = [f"{name} ({unit})" if unit else name for name, unit in zip(names, units, strict=True)]
     if len(above) < width or any(map(is_number, above)):
         above = [f"column {n + 1}" for n in range(len(cells))]
     return next(_read_body(path, lines, first - 1, above, delimiter))

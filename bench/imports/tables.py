@@ -26,6 +26,7 @@ TIMES = (
 PARTS = r"(dut|part|device|unit|serial|specimen|sample)(_id|_name|_no|_number)?|id|channel"
 # A count of seconds beyond these is a date: from 1970, or LabVIEW's from 1904.
 UNIX_FROM, LABVIEW_FROM, LABVIEW_EPOCH = 6e8, 3e9, -2082844800.0
+DAY_S, EXCEL_EPOCH = 86400.0, -2209161600.0
 
 
 def _named(header: list[str], pattern: str) -> list[int]:
@@ -165,9 +166,12 @@ def _counted(first: Table, column: int, hints: Hints, log: Log) -> Callable[[Tab
     if unit_s is None and UNIX_FROM < start < 2 * LABVIEW_FROM:
         unit_s = 1.0
     if unit_s is None:
-        raise BadInput(f'{first.path}, line {first.header_line}: "{heading}" has no unit. Add --time-unit "1 h", say.')
+        raise BadInput(
+            f'{first.path}, line {first.header_line}: "{heading}" has no unit. '
+            'Add --time-unit "1 h", say; for Excel\'s serial dates, "1 day".'
+        )
     log.dated = start * unit_s > UNIX_FROM
-    origin_s = LABVIEW_EPOCH * (start * unit_s > LABVIEW_FROM)
-    since = f" since {1904 if origin_s else 1970}" * log.dated
+    origin_s = log.dated * (EXCEL_EPOCH if unit_s == DAY_S else LABVIEW_EPOCH * (start * unit_s > LABVIEW_FROM))
+    since = f" since {1970 + round(origin_s / DAY_S / 365.25)}" * log.dated
     log.said.append(f'time from "{heading}", in steps of {units.show(unit_s, units.TIME)}{since}')
     return lambda table: np.array(table.numbers(column)) * unit_s + origin_s

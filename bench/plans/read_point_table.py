@@ -62,10 +62,11 @@ def _values(table: Table, column: int, key: str, unit: str) -> list[float]:
     if unit:
         try:
             size = units.parse(f"1 {unit}", dimension)
-        except ValueError:
+        except ValueError as error:
+            cause = "could be milli or mega" if "mega" in str(error) else f"is not a unit of {dimension.name}"
             raise BadInput(
-                f'{table.path}, line {table.header_line}: "{unit}" is not a unit of {dimension.name}. '
-                f'Head the column "{key} ({dimension.symbol})".'
+                f'{table.path}, line {table.header_line}: "{unit}" {cause}. '
+                f'Head the column "{key} ({dimension.symbol})" or "{key} (m{dimension.symbol})", say.'
             ) from None
         return [float(f"{value * size:.12g}") for value in table.numbers(column)]
     values = []

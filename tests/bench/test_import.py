@@ -63,6 +63,8 @@ def dated(*times, heading="Timestamp"):
         ),
         (dated("24.10.2026 12:00", "25.10.2026 00:00", "25.10.2026 11:00"), "utf-8", ["--zone", "Europe/Berlin"]),
         (dated("1-Mar-2026", "1-Mar-2026 12:00", "2-Mar-2026"), "utf-8", []),
+        (dated(46082, 46082.5, 46083), "utf-8", ["--time-unit", "day"]),
+        (WIDE.replace("(", "（").replace(")", "）"), "utf-8", []),
         (dated(3_850_000_000, 3_850_043_200, 3_850_086_400), "utf-8", []),
         (
             "k,x,y,z\n0,1.5,2.5,7\n1,1.75,,7\n2,900.5,2.25,7\n",
@@ -166,6 +168,7 @@ def test_the_lasers_go_on_to_a_fit(tmp_path, reference):
         (WIDE.replace("1.75", "oops"), 'line 3: A01 IGSS (uA) is "oops"'),
         (dated("2026-03-01", "2026-02-30", "2026-03-03"), 'line 3: "2026-02-30" is not a time'),
         ("dut,hours,v\na,1,1\nb,1,1\na,1,2\n", "line 4: it has the same time"),
+        (WIDE.replace("1.75", "\x1b[2J"), 'is "\\x1b[2J"'),
         ("TDSm" + "x" * 40, "not a TDMS file"),
     ],
 )

@@ -71,12 +71,13 @@ def test_a_table_is_judged_against_limits_and_drift_and_failures_lie_between_rea
         (CLEAN.replace("A03", "B03"), 'line 4: the run has no part "B03"'),
         (CLEAN.replace("A03", "a01"), "twice"),
         (CLEAN.replace(" (mohm)", ""), "no unit"),
+        (CLEAN.upper(), "milli or mega"),
         (CLEAN.replace("(mohm)", "(V)"), "not a unit of resistance"),
         (CLEAN.replace("2.6", "high"), "line 3"),
         (CLEAN.replace("part", "lot"), "names the parts"),
         ("PK\3\4 broken", "not a workbook"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_a_doubtful_table_changes_nothing(run, text, words):
     (path := run.parent / "table.csv").write_text(text, encoding="utf-8")

@@ -60,6 +60,9 @@ GOOD = {
         "cp1252"
     ),
     "wide.txt": ("time\tCH2\n" + rows("{t:.4e}\t{v:.2f}\n")).encode("utf-16"),
+    "swapped.csv": ("CH2,Time\n" + rows("{v:.2f},{t:.4e}\n")).encode(),
+    "units.csv": ("Time,CH2\n(us),(V)\n" + rows("{t:.3f},{v:.2f}\n", 1e6)).encode(),
+    "remarks.csv": ("Time,CH2,Remarks\n" + rows("{t:.4e},{v:.2f},ok\n")).encode(),
     "rounded.csv": rows("{t:.2e},{v:.2f}\n").encode(),
 }
 BAD = {
@@ -75,6 +78,7 @@ BAD = {
     "prose.csv": (b"Dear all,\nthe parts came.\n", "no table"),
     "cut.csv": (GOOD["tek.csv"][:20000].rpartition(b"\n")[0], "cut off"),
     "half.csv": (GOOD["plain.csv"][:-6], "missing"),
+    "first.csv": (b"time,CH1\n0,#DIV/0!\n1,2\n2,3\n", "line 2"),
     "backwards.csv": (b"2,1\n1,2\n0,3\n", "line 2"),
 }
 
