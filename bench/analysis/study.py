@@ -69,6 +69,7 @@ class Rival:
     log_likelihood: float
     fraction: float
     life: float
+    life_lr: Bounds
     plausible: bool
 
 
@@ -304,13 +305,15 @@ def _compared(result: FitResult, data: LifeData, q: Question, at: Mapping[str, f
                     relations={**q.relations, **dict(zip(q.relations, kinds, strict=False))},
                 ),
             )
-            fits.append((rival, rival.life(fraction, at)))
+            fits.append((rival, rival.life(fraction, at), rival.life_bounds(fraction, at, confidence=q.confidence)))
         except ValueError:
             continue
-    best = max(each.log_likelihood for each, _ in fits)
+    best = max(each.log_likelihood for each, _, _ in fits)
     rivals = [
-        Rival(f.distribution, f.relation, f.log_likelihood, fraction, life, f.log_likelihood >= best - INDISTINCT)
-        for f, life in fits
+        Rival(
+            f.distribution, f.relation, f.log_likelihood, fraction, life, bounds, f.log_likelihood >= best - INDISTINCT
+        )
+        for f, life, bounds in fits
     ]
     rivals.sort(key=lambda rival: (not rival.plausible, rival.life))
     test = shared_shape_test(data, q.distribution) if free and not q.limited and len(data.legs(200)) > 1 else None

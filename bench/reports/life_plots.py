@@ -69,7 +69,7 @@ def _probability(data: LifeData, question: Question, result: FitResult, fit: Lif
     axes.set(xlim=(drawn.min() / 1.1, drawn.max() * 1.1), ylim=paper([shares[0], min(0.995, 1.5 * highest)]))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axes.xaxis.set_minor_formatter(
-        axes.xaxis.get_major_formatter() if drawn.max() < 5 * drawn.min() else NullFormatter()
+        axes.xaxis.get_major_formatter() if drawn.max() < 8 * drawn.min() else NullFormatter()
     )
     legend(axes, "upper left")
     return image(figure, result.simulated)

@@ -44,9 +44,10 @@ def lead(result: FitResult) -> str:
         return f"None of the {result.units} parts failed."
     plausible = [rival for rival in result.rivals if rival.plausible]
     if len(plausible) > 1 and math.isfinite((first := plausible[0]).life):
+        life = _bounded(Figure(first.life, None, first.life_lr), result.show_time)
         return (
             f"The data cannot tell {len(plausible)} models apart. By the one with the shortest life ({_model(first)}), "
-            f"{fraction_text(first.fraction)} of parts fail within {result.show_time(first.life)}{_at(result)}."
+            f"{fraction_text(first.fraction)} of parts fail within {life}{_at(result)}."
         )
     if result.failing_fraction:
         return f"Only {_bounded(result.failing_fraction, fraction_text)} of the parts can fail."

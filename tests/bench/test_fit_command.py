@@ -130,6 +130,7 @@ def test_of_models_that_fit_alike_the_shortest_life_leads(tmp_path):
     found = fit_of(tmp_path, text, "utf-8", *options, "--out", tmp_path / "fit.html").json
     assert [each["plausible"] for each in found["rivals"]] == [True] * 4
     assert (found["rivals"][0]["distribution"], found["rivals"][0]["relation"]) == ("weibull", "exponential")
+    assert found["rivals"][0]["life_lr"][0] < found["rivals"][0]["life"] < found["rivals"][0]["life_lr"][1]
     assert found["acceleration"][0]["value"] / found["acceleration"][1]["value"] == pytest.approx(0.01)
     assert found["shape_test"]["p_value"] == pytest.approx(1, abs=1e-3)
     assert "cannot tell 4 models apart" in (tmp_path / "fit.html").read_text(encoding="utf-8")
