@@ -9,6 +9,10 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+# The tests start hundreds of processes: spare each of them compiling the source and starting idle threads.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 REFERENCE = Path(__file__).parents[2] / "shared" / "reference"
 
 

@@ -64,8 +64,8 @@ def test_lidar_sees_a_drift_of_a_few_tenths_of_a_percent_over_ten_trillion_pulse
 
 
 def test_lidar_tells_a_shorted_part_from_a_probe_that_came_off(tmp_path):
-    plan = write_plan(tmp_path, {'"1.3e13 pulses"': '"1 h"'}, kind="lidar")
-    run = rehearse(plan, "--fault", "broken-wire:A01@10min+1h", "--fault", "shorted:A02@30min")
+    plan = write_plan(tmp_path, {'"1.3e13 pulses"': '"12 min"'}, kind="lidar")
+    run = rehearse(plan, "--fault", "broken-wire:A01@2min+1h", "--fault", "shorted:A02@6min")
     assert [dut["status"] for dut in status(run)["duts"]] == ["removed", "failed", "survived"]
     assert_verdicts_true(status(run)["duts"], read_truth(run), 0.01)
 
