@@ -128,6 +128,7 @@ def test_closing_the_terminal_makes_the_bench_safe(tmp_path):
         assert status(run)["reason"] == "the terminal was closed"
 
 
+@pytest.mark.long
 def test_a_dead_guardian_is_replaced_and_one_dead_instrument_does_not_stop_it(tmp_path):
     run = tmp_path / "run"
     with serving(write_plan(tmp_path, ENDLESS), "drop:gate@1s+1h") as served, process(*served.run_args(run)) as engine:
@@ -183,6 +184,7 @@ def test_safe_makes_the_bench_safe_whatever_is_running(tmp_path, engine_is):
         assert status(run)["state"] == "stopped"
 
 
+@pytest.mark.long
 def test_real_links_that_drop_garble_and_answer_late_get_back_in_step(tmp_path):
     faults = ["late:supply@0.5s+1s", "garble:gate@0.5s+1s", "late:oven@0.5s+1s", "overrun@1s", "stall:daq1@2s+2s"]
     faults += ["drop:supply@5s+1s", "garble:oven@5s+1s", "shorted:A04@2.5s"]
@@ -198,6 +200,7 @@ def test_real_links_that_drop_garble_and_answer_late_get_back_in_step(tmp_path):
         assert messages(tmp_path / "run").count("stress on") == 1
 
 
+@pytest.mark.long
 def test_a_daq_that_needs_a_new_process_gets_one(tmp_path):
     with serving(write_plan(tmp_path, SECONDS | {'"1000 h"': '"4 s"'}), "replug:daq1@1s+0.5s") as served:
         with process(*served.run_args(tmp_path / "run")) as engine:
@@ -234,6 +237,7 @@ def test_a_rehearsal_that_is_killed_is_made_safe_and_resumes(tmp_path):
 
 
 @pytest.mark.parametrize("seed", [1])
+@pytest.mark.long
 def test_kills_at_start_up_under_stress_at_resume_and_in_the_final_write_lose_nothing(tmp_path, seed):
     with Chaos(tmp_path, random.Random(seed)) as chaos:
         kills = [chaos.kill_at(moment) for moment in MOMENTS]

@@ -144,6 +144,7 @@ def test_the_supply_follows_its_table(tmp_path):
     assert np.diff([at for at, _ in edges[3:]]) == pytest.approx(([0.2, 0.8] * 49)[:-1], abs=0.005)
 
 
+@pytest.mark.long
 def test_iol_runs_through_the_real_clients_and_a_kill(tmp_path, monkeypatch):
     monkeypatch.setattr(CurrentLoops, "JOULES_PER_KELVIN", 0.035)
     times = {'t_on = "30 s"': 't_on = "3 s"', 't_off = "30 s"': 't_off = "3 s"'}

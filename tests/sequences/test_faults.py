@@ -139,6 +139,7 @@ SERVED = {
 
 
 @pytest.mark.parametrize("kind", SERVED)
+@pytest.mark.long
 def test_the_real_clients_run_it_through_a_kill(tmp_path, kind):
     run = tmp_path / "run"
     with serving(write_plan(tmp_path, SERVED[kind], kind=kind, parts=1), speed=200) as served:
