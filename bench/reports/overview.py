@@ -3,6 +3,7 @@
 import math
 
 from rich.console import Group, RenderableType
+from rich.padding import Padding
 from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
@@ -65,7 +66,7 @@ def overview(snapshot: Snapshot, extra: list[tuple[str, str]], *, compact: bool 
             if progress.duration_cycles
             else progress.stress_time_s / progress.duration_s
         )
-        parts.append(ProgressBar(1.0, share, width=60))
+        parts.append(Padding(ProgressBar(1.0, share, width=60), expand=False))  # the bar ends no line by itself
     parts += [_duts(snapshot, compact), pairs(lines + extra)]
     if status["alarm"]:
         parts.append(Text(f"ALARM: {status['alarm']}", "bold red"))
