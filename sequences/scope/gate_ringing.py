@@ -11,9 +11,9 @@ from calibration.units import TIME, VOLTAGE
 from drivers.abilities import Converter, Timebase
 from drivers.link import OutOfBand
 from sequences import settings as s
-from sequences.contract import Block, Demand, Destroyed, Rig
+from sequences.contract import Block, Destroyed, Rig
 from sequences.scope.probes import Probe, Probes, Tap, View
-from sequences.scope.switching import PeakControl, PeakWiring, Switching, SwitchingStress
+from sequences.scope.switching import PeakControl, PeakSwitching, PeakWiring, SwitchingStress
 
 # The criteria are given this many readings to judge a waveform that has changed.
 PATIENCE = 20
@@ -29,7 +29,7 @@ class RingingWiring(PeakWiring):
     gate: Probe
 
 
-class GateRinging(Switching):
+class GateRinging(PeakSwitching):
     Stress = RingingStress
     Wiring = RingingWiring
     one_at_a_time = True
@@ -54,15 +54,6 @@ class GateRinging(Switching):
             ),
             self._quantity("ring_width", "overshoot width", TIME, "At half its height above the on-level.", 0.5e-9),
         )
-
-    def demands(self) -> list[Demand]:
-        return self._switching_demands("wiring.highest_bus_voltage")
-
-    def _describe_bus(self) -> str:
-        return self._peak.describe()
-
-    def _first_bus_v(self) -> float:
-        return self._peak.start()
 
     def approach(self, rig: Rig) -> bool:
         view = self._probes.look(rig, self._frequency_hz)

@@ -13,7 +13,14 @@ from drivers.link import OutOfBand
 from sequences import settings as s
 from sequences.contract import Block, Demand, Destroyed, Rig, Unworkable
 from sequences.scope.probes import AT_THE_PROBE, Probe, Probes, ShuntProbe, Tap, View
-from sequences.scope.switching import PeakControl, PeakWiring, Switching, SwitchingStress, SwitchingWiring
+from sequences.scope.switching import (
+    PeakControl,
+    PeakSwitching,
+    PeakWiring,
+    Switching,
+    SwitchingStress,
+    SwitchingWiring,
+)
 
 SHORTEST_WINDOW_S = 100e-9
 RING_S = 400e-9
@@ -122,7 +129,7 @@ class UisWiring(ClipperWiring, PeakWiring):
     drain: Probe
 
 
-class Uis(OnResistance):
+class Uis(OnResistance, PeakSwitching):
     Stress = UisStress
     Wiring = UisWiring
     trace_points = 10_000
@@ -135,15 +142,6 @@ class Uis(OnResistance):
         taps = [*self._taps(stress, wiring, 1.0), Tap("drain", wiring.drain, VOLTAGE, ring, stress.peak_voltage)]
         self._probes = Probes(wiring.trigger, taps, Timebase(1.05 * ring[1], self.trace_points))
         self.quantities += (self._quantity("drain_peak", "V_DS peak", VOLTAGE, "The highest sample.", 0.5),)
-
-    def demands(self) -> list[Demand]:
-        return self._switching_demands("wiring.highest_bus_voltage")
-
-    def _describe_bus(self) -> str:
-        return self._peak.describe()
-
-    def _first_bus_v(self) -> float:
-        return self._peak.start()
 
     def approach(self, rig: Rig) -> bool:
         view = self._probes.look(rig, self._frequency_hz)

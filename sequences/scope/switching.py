@@ -141,3 +141,18 @@ class PeakControl:
 
     def _move(self, rig: Rig, factor: float) -> None:
         self._bus.move_to(rig, min(round(factor * self._bus.voltage_v, 3), self._bus.highest_v))
+
+
+class PeakSwitching(Switching):
+    """Its bus is steered, to hold a peak."""
+
+    _peak: PeakControl
+
+    def demands(self) -> list[Demand]:
+        return self._switching_demands("wiring.highest_bus_voltage")
+
+    def _describe_bus(self) -> str:
+        return self._peak.describe()
+
+    def _first_bus_v(self) -> float:
+        return self._peak.start()
