@@ -6,11 +6,10 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
 
+from bench.engine.site import RealSite
 from bench.errors import BadInput, BenchFailure
 from bench.plans.station import Station
 from drivers.abilities import Instrument
-from drivers.catalog import open_link
-from drivers.clock import RealClock
 from drivers.link import InstrumentError, LinkError, MissingSoftware, NotFound, WrongInstrument
 from drivers.transcript import Entry, Tapped, recorded
 
@@ -36,11 +35,9 @@ def check_up(station: Station, say: Callable[[str], None]) -> None:
 
 
 def _built(station: Station, name: str, traffic: deque[Entry], baud: int | None = None) -> Instrument:
-    entry, driver = station.settings.instruments[name], station.drivers[name]
-    link = open_link(
-        driver.link, entry.address, baud=baud or entry.baud or driver.baud, parity=entry.parity, unit=entry.unit
-    )
-    return driver.build(Tapped(name, recorded(name, link), traffic.append), station.setup(name), RealClock())
+    site = RealSite(station)
+    link = Tapped(name, recorded(name, site.link(name, baud)), traffic.append)
+    return station.drivers[name].build(link, station.setup(name), site.clock)
 
 
 def _tried(station: Station, name: str) -> tuple[str, InstrumentError | None]:

@@ -49,10 +49,10 @@ class RealSite:
         self._station = station
         self.clock: Clock = RealClock()
 
-    def link(self, name: str) -> Any:
+    def link(self, name: str, baud: int | None = None) -> Any:
         entry, driver = self._station.settings.instruments[name], self._station.drivers[name]
         return open_link(
-            driver.link, entry.address, baud=entry.baud or driver.baud, parity=entry.parity, unit=entry.unit
+            driver.link, entry.address, baud=baud or entry.baud or driver.baud, parity=entry.parity, unit=entry.unit
         )
 
     def cadence(self, job: Job) -> Cadence:
