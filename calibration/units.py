@@ -15,6 +15,7 @@ class Dimension:
     prefixes: str = ""
 
 
+YEAR_S = 8760 * 3600.0
 _SECONDS = {"s": 1.0, "sec": 1.0, "secs": 1.0, "second": 1.0, "seconds": 1.0}
 _LONGER = {
     spelling: size
@@ -23,7 +24,7 @@ _LONGER = {
         3600.0: "h hr hrs hour hours",
         86400.0: "d day days",
         604800.0: "week weeks",
-        8760 * 3600.0: "y yr year years",
+        YEAR_S: "y yr year years",
     }.items()
     for spelling in spellings.split()
 }
@@ -113,6 +114,12 @@ def parse(value: object, dimension: Dimension) -> float:
         return celsius
     # Rounded so that "3400 mV" is exactly 3.4, and a value at its limit is not past it.
     return float(f"{number * size:.15g}")
+
+
+def conversion(unit: str, dimension: Dimension) -> tuple[float, float]:
+    """The size and offset that take a number in `unit` to the inner unit. Raises ValueError."""
+    low, high = (parse(f"{number} {unit}", dimension) for number in (1000, 2000))
+    return (high - low) / 1000, round(2 * low - high, 9)
 
 
 def show(value: float, dimension: Dimension, digits: int = 4) -> str:

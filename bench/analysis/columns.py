@@ -39,7 +39,6 @@ def condition_column(heading: str) -> tuple[str, Converter]:
     with suppress(ValueError):
         if dimension is not None:
             unit = "°F" if unit.lower() == "f" else unit
-            low, high = (units.parse(f"{number} {unit}", dimension) for number in (1000, 2000))
-            size, offset = (high - low) / 1000, round(2 * low - high, 9)
+            size, offset = units.conversion(unit, dimension)
             return target, lambda value: float(f"{value * size + offset:.12g}")
     return name, float

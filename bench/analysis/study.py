@@ -11,14 +11,13 @@ import numpy as np
 
 import lifetime
 from bench.analysis.life_table import LifeSource
-from calibration.units import TIME, show
+from calibration.units import TIME, YEAR_S, show
 from lifetime import LifeData, LifeFit, rates
 from lifetime.comparing import ShapeTest, shared_shape_test
 from lifetime.limited import LimitedFit
 from lifetime.relations import acceleration_factors
 
 Bounds = tuple[float, float]
-YEAR_S = 8760 * 3600.0
 UNIT_NAMES = {1e-9: "nanoseconds", 1e-6: "microseconds", 1e-3: "milliseconds", 1.0: "seconds", 60.0: "minutes"}
 UNIT_NAMES |= {3600.0: "hours", 86400.0: "days", 604800.0: "weeks", YEAR_S: "years"}
 FEW_FAILURES = 10

@@ -30,8 +30,8 @@ class Meaning:
 def _in_si(unit: str) -> tuple[units.Dimension, float, float] | None:
     for dimension in KNOWN:
         with suppress(ValueError):
-            low, high = (units.parse(f"{number} {unit}", dimension) for number in (1000, 2000))
-            return dimension, (high - low) / 1000, round(2 * low - high, 9) * (dimension is units.TEMPERATURE)
+            size, offset = units.conversion(unit, dimension)
+            return dimension, size, offset * (dimension is units.TEMPERATURE)
     return None
 
 

@@ -16,7 +16,7 @@ from bench.store.folder import RunFolder
 from bench.store.snapshot import Snapshot
 from bench.store.waveforms import waveforms_of
 from calibration.chain import Floats
-from calibration.units import FREQUENCY, TEMPERATURE, VOLTAGE, dimension_of
+from calibration.units import FREQUENCY, TEMPERATURE, VOLTAGE, YEAR_S, dimension_of
 from lifetime import current, drain, gate
 from lifetime.fitting import safe_exp
 from lifetime.mission import combined_life, weibull_scale
@@ -25,7 +25,7 @@ from sequences import settings as s
 PHASE_18 = 'Gajare et al., "GaN Reliability and Lifetime Projections: Phase 18"'
 SOLAR = 'Zhang, Gajare and Garcia, "Predicting GaN Device Lifetimes in Solar Microinverters and Power Optimizers"'
 WANG = 'Wang, Song and Zhang, "Gate Switching Lifetime of P-Gate GaN HEMT"'
-TEN_YEARS_S = 10 * 8760 * 3600.0
+TEN_YEARS_S = 10 * YEAR_S
 TESTED_OFF_SHARE = 0.85  # of the period, in the hard-switching test that the drain models come from
 
 

@@ -7,10 +7,9 @@ from typing import Any
 from bench.analysis.result import Field, Result
 from bench.missions.projection import Projection
 from bench.reports.wording import fraction_text, number
-from calibration.units import SHARE, TIME, VOLTAGE, show
+from calibration.units import SHARE, TIME, VOLTAGE, YEAR_S, show
 from lifetime.mission import Hazard
 
-YEAR_S = 8760 * 3600.0
 HORIZON_YEARS = 1e9
 
 
