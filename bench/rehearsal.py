@@ -13,16 +13,20 @@ import tomli_w
 
 from bench.engine.site import free_bytes_at
 from bench.errors import BadInput
+from bench.plans.calibrations import WiredStation
 from bench.plans.job import Job
+from bench.plans.station import Station
 from bench.store.folder import RunFolder
 from bench.store.records import RehearsalSettings
 from calibration import units
 from sequences.contract import Cadence
+from sequences.settings import Settings, Slot
 from sim.faults import KINDS, Fault
+from sim.fixtures.playback import Recording, player_of
 from sim.links import link_to
 from sim.pc import SimulatedPc
 from sim.spec import BenchSpec, CannotSimulate, DutSpec, InstrumentSpec
-from sim.world import World
+from sim.world import FIXTURES, World
 
 SERVED_MARK = "# Written by `ganbench sim`. These addresses hold while it runs."
 FEWEST_READINGS = 2000
@@ -48,31 +52,73 @@ def _fault(text: str) -> Fault:
     return Fault(match[1].lower(), match[2] or "", *times)
 
 
-def build_world(job: Job, seed: int, faults: Iterable[str], speed: float = 1.0) -> World:
-    entries = job.station.settings.instruments
-    spec = BenchSpec(
-        job.kind,
+def spec_of(station: Station, kind: str, wiring: Settings, slots: Iterable[tuple[str, str, Slot]]) -> BenchSpec:
+    """`slots` are each a part's name, its slot's, and how that is wired."""
+    entries = station.settings.instruments
+    return BenchSpec(
+        kind,
         {name: InstrumentSpec(e.driver.strip().lower(), e.serial, e.unit, e.options) for name, e in entries.items()},
-        job.wiring.model_dump(),
-        tuple(DutSpec(dut.name, slot.model_dump()) for dut, slot in zip(job.duts, job.slots, strict=True)),
-        tuple(lock.line for lock in job.station.interlocks),
+        wiring.model_dump(),
+        tuple(DutSpec(name, slot.model_dump(), place) for name, place, slot in slots),
+        tuple(lock.line for lock in station.interlocks),
     )
+
+
+def _world(
+    spec: BenchSpec,
+    source: Path,
+    seed: int,
+    faults: Iterable[str],
+    speed: float = 1.0,
+    recording: Recording | None = None,
+) -> World:
     try:
-        return World(spec, seed, map(_fault, faults), speed)
+        return World(spec, seed, map(_fault, faults), speed, recording)
     except CannotSimulate as error:
-        raise BadInput(f"{job.document.path} cannot be rehearsed: {error}.") from None
+        raise BadInput(f"{source} cannot be rehearsed: {error}.") from None
+
+
+def build_world(
+    job: Job, seed: int, faults: Iterable[str], speed: float = 1.0, recording: Recording | None = None
+) -> World:
+    slots = ((dut.name, dut.slot, slot) for dut, slot in zip(job.duts, job.slots, strict=True))
+    return _world(spec_of(job.station, job.kind, job.wiring, slots), job.document.path, seed, faults, speed, recording)
+
+
+def plays(job: Job) -> tuple[tuple[str, ...], bool]:
+    """The quantities that the simulator can play back, or none for all; and whether it does so at a DAQ's pins."""
+    if job.kind not in FIXTURES:
+        raise BadInput(f"The simulator has no model of {job.kind}, so it cannot play this run. Add --detect-only.")
+    player = player_of(FIXTURES[job.kind])
+    return player.plays, player.at_the_pin
+
+
+def playback_bench(job: Job, recording: Recording, speed: float | None, folder: RunFolder) -> "Rehearsal":
+    return Rehearsal(build_world(job, 0, (), recording=recording), speed, folder)
+
+
+def empty_bench(wired: WiredStation, seed: int, folder: RunFolder) -> "Rehearsal":
+    """With every slot of the station, and no plan."""
+    slots = [(name, name, slot) for name, slot in wired.slots.items()] or [("1", "1", Slot())]
+    spec = spec_of(wired.station, wired.kind, wired.wiring, slots)
+    return Rehearsal(_world(spec, wired.station.document.path, seed, ()), None, folder)
 
 
 class Rehearsal:
     """A `Site` whose bench and PC are simulated."""
 
-    def __init__(self, job: Job, settings: RehearsalSettings, folder: RunFolder, saved: dict[str, Any] | None) -> None:
-        self._world = build_world(job, settings.seed, settings.faults)
-        self._speed, self._truth = settings.speed, folder.truth
-        self.clock = SimulatedPc(self._world, time.time(), settings.speed, folder.path / ".struck")
+    def __init__(self, world: World, speed: float | None, folder: RunFolder) -> None:
+        self._world, self._speed, self._truth = world, speed, folder.truth
+        self.clock = SimulatedPc(self._world, time.time(), speed, folder.path / ".struck")
+        self.next_stop_s = math.inf  # no block is to reach further ahead
+
+    @classmethod
+    def of(cls, job: Job, settings: RehearsalSettings, folder: RunFolder, saved: dict[str, Any] | None) -> "Rehearsal":
+        site = cls(build_world(job, settings.seed, settings.faults), settings.speed, folder)
         if saved is not None:
-            self.clock.restore(saved)
-            self._world.mend()
+            site.clock.restore(saved)
+            site._world.mend()
+        return site
 
     def link(self, name: str) -> Any:
         return link_to(self._world, name, self.clock)
@@ -97,7 +143,7 @@ class Rehearsal:
     def longest_block_s(self) -> float:
         # Fine steps around the faults that were asked for, which a long block would pass over.
         paced_s = PACED_BLOCK_S * (self._speed or math.inf)
-        return min(self._world.schedule.quiet_for_s(self.clock.now()), paced_s)
+        return min(self._world.schedule.quiet_for_s(self.clock.now()), paced_s, self.next_stop_s)
 
     def free_bytes(self, folder: Path) -> float:
         return 1e6 if self.clock.disk_is_low else free_bytes_at(folder)
@@ -107,10 +153,9 @@ class Rehearsal:
         if self._speed is None:
             time.sleep(0.01)
 
-    def operate(self, deed: Mapping[str, Any]) -> bool:
+    def operate(self, deed: Mapping[str, Any]) -> Mapping[str, Any]:
         with self._world.changing(self.clock.now()):
-            self._world.operate(deed)
-        return True
+            return {"reading": self._world.operate(deed)}
 
     def save(self) -> dict[str, Any]:
         self._world.write_truth(self._truth)
@@ -132,6 +177,7 @@ def served(
         data = job.station.document.data
         instruments = {name: entry | {"address": bench.addresses[name]} for name, entry in data["instruments"].items()}
         data = data | {"simulated": True, "operator": bench.operator, "instruments": instruments}
+        data["calibration"] = data.get("calibration", {}) | {"folder": str(job.station.calibrations_path.resolve())}
         if job.station.alerts_path:
             data["alerts"] = str(job.station.alerts_path.resolve())
         draft = station_out.with_name(station_out.name + ".new")

@@ -223,3 +223,9 @@ class SourceMeter(Protocol):
         self, source: Literal["voltage", "current"], level: float, compliance: float, *, four_wire: bool = False
     ) -> MeterReading:
         """Force the level for one reading, and switch off again."""
+
+    def force(self, source: Literal["voltage", "current"], level: float, compliance: float) -> MeterReading:
+        """The same, but the level stays on until the meter is made safe."""
+
+    def accuracy(self, source: Literal["voltage", "current"], top: float) -> float:
+        """Its specified error on the range that holds `top`, as a share of that."""

@@ -1,4 +1,4 @@
-"""Keithley 2400 SourceMeter. Its output is on only for the moment of a reading."""
+"""Keithley 2400 SourceMeter. Its output is on only for the moment of a reading, or of a calibration point."""
 
 import math
 from typing import Literal
@@ -13,6 +13,19 @@ VOLTAGE_SPAN_V, CURRENT_SPAN_A = (-210.0, 210.0), (-1.05, 1.05)
 CORNER_V, CORNER_A = 21.0, 0.105  # it cannot exceed both
 SETTLE_S = 0.1
 NO_VALUE = 1e37
+# For a year: each range, a share of the reading, and a fixed part.
+ACCURACY = {
+    "voltage": ((2.1, 1.2e-4, 300e-6), (21.0, 1.5e-4, 1.5e-3), (210.0, 1.5e-4, 10e-3)),
+    "current": (
+        (1.05e-6, 2.9e-4, 300e-12),
+        (10.5e-6, 2.7e-4, 700e-12),
+        (105e-6, 2.5e-4, 6e-9),
+        (1.05e-3, 2.7e-4, 60e-9),
+        (10.5e-3, 3.5e-4, 600e-9),
+        (0.105, 5.5e-4, 6e-6),
+        (1.05, 22e-4, 570e-6),
+    ),
+}
 # Over-range, real compliance, the voltage cap, and range compliance. The reading looks normal in each.
 LIMITED = 1 << 0 | 1 << 3 | 1 << 4 | 1 << 16
 
@@ -43,6 +56,17 @@ class Keithley2400:
         return "off; a delay reads back"
 
     def measure(
+        self, source: Literal["voltage", "current"], level: float, compliance: float, *, four_wire: bool = False
+    ) -> MeterReading:
+        with self._link.exclusive():
+            reading = self.force(source, level, compliance, four_wire=four_wire)
+            self.make_safe()
+        return reading
+
+    def accuracy(self, source: Literal["voltage", "current"], top: float) -> float:
+        return next(share + fixed / top for most, share, fixed in ACCURACY[source] if top <= most)
+
+    def force(
         self, source: Literal["voltage", "current"], level: float, compliance: float, *, four_wire: bool = False
     ) -> MeterReading:
         volts, amperes = (level, compliance) if source == "voltage" else (compliance, level)
@@ -79,8 +103,9 @@ class Keithley2400:
             try:
                 self._link.write(":OUTP ON")
                 return self._link.query(":READ?", _reading)
-            finally:
+            except BaseException:
                 self.make_safe()
+                raise
 
     def make_safe(self) -> None:
         with self._link.exclusive():

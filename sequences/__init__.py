@@ -1,1 +1,28 @@
-"""What each kind of test does to its parts."""
+"""What each kind of test does to its parts.
+
+The names here are what a sequence in another package is built from.
+"""
+
+from sequences.contract import Block, Cadence, Continuous, Demand, Monitor, Quantity, Rig, Unworkable, Zero
+from sequences.equipment import Oven, Rail
+from sequences.settings import Amperes, Celsius, OvenPin, Settings, SupplyPin, Volts
+
+__all__ = [
+    "Amperes",
+    "Block",
+    "Cadence",
+    "Celsius",
+    "Continuous",
+    "Demand",
+    "Monitor",
+    "Oven",
+    "OvenPin",
+    "Quantity",
+    "Rail",
+    "Rig",
+    "Settings",
+    "SupplyPin",
+    "Unworkable",
+    "Volts",
+    "Zero",
+]

@@ -28,7 +28,7 @@ class Chains:
         if feed_v * OPEN_TO >= self._converter.full_scale_v:
             raise Unworkable("wiring.supply_voltage", "an open chain would be beyond the DAQ's range. Lower it")
         self._scan: Scan | None = None
-        self._zero_v = np.zeros(len(slots))
+        self._zero_v, self._gains = np.zeros(len(slots)), np.ones(len(slots))
         self._was_open = np.zeros((len(slots), 1), dtype=bool)
         self._sample_s = 0.0
         boards, ones = tuple(pin.instrument for pin in self._pins), np.ones(len(slots))
@@ -39,7 +39,7 @@ class Chains:
         resistance = "The chain's resistance, from the median of the reading's samples. An open chain is clipped."
         opens = "How long in the reading the chain was open, counting two or more samples in a row."
         self.quantities = (
-            Quantity("resistance", "R", RESISTANCE, resistance, step_ohm, open_ohm, boards),
+            Quantity("resistance", "R", RESISTANCE, resistance, step_ohm, open_ohm, boards, through={"channel": 1}),
             Quantity(
                 "open_time", "open", TIME, opens, SHORTEST_OPEN_S * ones, np.inf * ones, boards, "", debounced=True
             ),
@@ -52,6 +52,7 @@ class Chains:
         self._scan = Scan(rig, self._pins, cadence, self._converter.clock_error)
         self._sample_s = cadence.reading_s / cadence.samples_per_reading
         self._was_open[:] = False
+        self._gains = np.array([rig.calibration(pin).gain for pin in self._pins])
         self._zero_v = (zero := read_zero(self._scan)).volts
         return zero
 
@@ -66,5 +67,5 @@ class Chains:
         ohms = np.where(share > OPEN_FROM, np.inf, self._series_ohm * share / (1 - share.clip(None, OPEN_FROM)))
         # More than the supply's voltage is a fault of the channel: -inf meets no criterion.
         ohms[share >= OPEN_TO] = -np.inf
-        values = {"resistance": ohms, "open_time": (pairs + (pairs > 0)) * self._sample_s}
+        values = {"resistance": ohms / self._gains, "open_time": (pairs + (pairs > 0)) * self._sample_s}
         return Block(end_s, values, {"resistance": share * self._feed_v + self._zero_v}, samples)

@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Literal, Protocol
 import numpy as np
 
 from calibration.chain import Floats
+from calibration.lines import Line
 from calibration.units import Dimension, dimension_of
 from drivers.abilities import Converter, Trace
 from drivers.clock import Clock
@@ -35,6 +36,9 @@ class Rig(Protocol):
     def instrument(self, name: str) -> Any:
         """The station has been checked, so it has the ability that its pins were declared with."""
 
+    def calibration(self, chain: Pin | str) -> Line:
+        """Of the chain on a pin, of "skew:" and a pin, or of "rds_on". With no record, it changes nothing."""
+
 
 @dataclass(frozen=True)
 class Demand:
@@ -59,10 +63,12 @@ class Quantity:
     description: str
     resolution: Floats
     full_scale: Floats
-    boards: tuple[str, ...]  # parts on one board share the faults of its converter
+    boards: tuple[str, ...] = ()  # parts on one board share the faults of its converter
     raw: str = "Mean at the converter, before any calibration."  # "" if it has no single raw value
     judged: bool = True  # even with no criterion, for a reading that leaves its range
     debounced: bool = False  # one reading is proof enough
+    # The chains that it is proportional to, by their keys in the slot or the wiring, each with its exponent.
+    through: Mapping[str, int] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -107,6 +113,7 @@ class CycleColumn:
     dimension: Dimension
     description: str
     per_dut: bool = False
+    follows: str = ""  # the quantity whose calibration it shares
 
 
 IN_BAND = CycleColumn("in_band", dimension_of("1"), "0 if the cycle missed its band or was cut short.", per_dut=True)
@@ -197,16 +204,15 @@ class Sequence(ABC):
     def cadence(self, sample_every_s: float) -> Cadence:
         """The cadence on hardware."""
 
-    @abstractmethod
-    def prepare(self, rig: Rig) -> None:
+    def prepare(self, rig: Rig) -> None:  # noqa: B027
         """Start towards the test conditions, with no stress."""
 
-    @abstractmethod
-    def ready(self, conditions: Mapping[str, float]) -> bool: ...
+    def ready(self, conditions: Mapping[str, float]) -> bool:
+        return True
 
-    @abstractmethod
     def arm(self, rig: Rig) -> None:
         """Do all that can be done before the zero is taken."""
+        self.release(rig)
 
     @abstractmethod
     def zero(self, rig: Rig, cadence: Cadence) -> Zero: ...

@@ -6,7 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from calibration.units import CURRENT, FREQUENCY, SHARE, TEMPERATURE, TIME, VOLTAGE, Dimension, show
-from drivers.abilities import AnalogInputs, Pulse, PulseSource, TemperatureController, VoltageSource, Waveform
+from drivers.abilities import (
+    AnalogInputs,
+    AnalogOutputs,
+    Pulse,
+    PulseSource,
+    TemperatureController,
+    VoltageSource,
+    Waveform,
+)
 from drivers.link import Hazard, OutOfBand, Overload
 from sequences import settings as s
 from sequences.contract import Demand, Monitor, Rig
@@ -249,3 +257,9 @@ class Drive:
     def _source(self, rig: Rig) -> PulseSource:
         source: PulseSource = rig.instrument(self.pin.instrument)
         return source
+
+
+def set_output(rig: Rig, pin: Pin, voltage_v: float) -> None:
+    """So that it gives this voltage, by its calibration. Zero stays zero, since that is its off."""
+    output: AnalogOutputs = rig.instrument(pin.instrument)
+    output.set_voltage(pin.channel, rig.calibration(pin).indicated(voltage_v) if voltage_v else 0.0)

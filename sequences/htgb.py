@@ -8,10 +8,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from calibration.units import CURRENT, TEMPERATURE, VOLTAGE, show
-from drivers.abilities import AnalogOutputs, Converter, Waveform
+from drivers.abilities import Converter, Waveform
 from sequences import settings as s
 from sequences.contract import Block, Cadence, Continuous, Demand, Monitor, Phase, Rig, Unworkable, Zero
-from sequences.equipment import Drive, Oven, Rail
+from sequences.equipment import Drive, Oven, Rail, set_output
 from sequences.leakage import DaqLeakage, ScopeLeakage
 
 HEADROOM_V = 1.5
@@ -163,5 +163,4 @@ class Htgb(Continuous):
 
     def _set_load(self, rig: Rig, voltage_v: float) -> None:
         if self._load_v and self._wiring.load:
-            output: AnalogOutputs = rig.instrument(self._wiring.load.instrument)
-            output.set_voltage(self._wiring.load.channel, voltage_v)
+            set_output(rig, self._wiring.load, voltage_v)

@@ -43,9 +43,11 @@ class DaqLeakage:
         self._pins, self._frequency_hz, self._bandwidth_hz = pins, drive.frequency_hz, bandwidth_hz
         self._boards = tuple(pin.instrument for pin in pins)
         self._chains = chains = ShuntChains(gains, converter, swing_v, drive.duty)
-        self._zero_v = np.zeros(len(pins))
+        self._zero_v, self._gains = np.zeros(len(pins)), np.ones(len(pins))
         self._scan: Scan | None = None
-        self.quantities = (Quantity(*measured, chains.resolution_a, chains.full_scale_a, self._boards),)
+        self.quantities = (
+            Quantity(*measured, chains.resolution_a, chains.full_scale_a, self._boards, through={"channel": 1}),
+        )
 
     def cautions(self, cadence: Cadence) -> list[str]:
         if (frequency := self._frequency_hz) is None:
@@ -65,6 +67,7 @@ class DaqLeakage:
 
     def zero(self, rig: Rig, cadence: Cadence) -> Zero:
         self._scan = Scan(rig, self._pins, cadence, self._chains.converter.clock_error)
+        self._gains = np.array([rig.calibration(pin).gain for pin in self._pins])
         self._zero_v = (zero := read_zero(self._scan)).volts
         return zero
 
@@ -72,7 +75,7 @@ class DaqLeakage:
         assert self._scan is not None
         end_s, samples = self._scan.read(readings)
         amperes, volts = self._chains.convert(samples, self._zero_v)
-        return Block(end_s, {self.quantities[0].name: amperes}, {self.quantities[0].name: volts}, samples)
+        return Block(end_s, {self.quantities[0].name: amperes / self._gains}, {self.quantities[0].name: volts}, samples)
 
 
 class ScopeLeakage:
@@ -98,6 +101,7 @@ class ScopeLeakage:
             SCOPE_RESOLUTION_V / gains,
             self._ceiling_v / gains,
             (trigger.instrument,) * len(pins),
+            through={"channel": 1},
         )
         self.quantities = (quantity,)
 

@@ -87,7 +87,7 @@ class Daq(Instrument):
         return self.acquisition
 
     def sample(self, until_s: float, volts_at: Callable[[str, Sequence[str], Floats, float], Floats]) -> None:
-        task, rng = self.acquisition, self.world.rng
+        task = self.acquisition
         if task is None or task.overrun:
             return
         due = math.floor((until_s - task.start_s) * task.rate_hz + 1e-4)
@@ -96,12 +96,16 @@ class Daq(Instrument):
         elif due > task.taken:
             times = task.start_s + np.arange(task.taken + 1, due + 1) / task.rate_hz
             volts = volts_at(self.name, task.channels, times, task.rate_hz)
-            volts += rng.normal(2.0 if self.suffers("ground-shift") else 0.0, NOISE_V, volts.shape)
-            chance = min(MOST_SPIKES_PER_SAMPLE, 1 / (SPIKE_EVERY_S * task.rate_hz))
-            for _ in range(rng.poisson(chance * volts.size)):
-                volts.flat[rng.integers(volts.size)] += rng.uniform(0.5, 12) * rng.choice([-1, 1, 1, 1])
-            task.waiting.append(np.round(volts.clip(-RAIL_V, RAIL_V) / STEP_V) * STEP_V)
+            task.waiting.append(volts if self.world.noiseless else self._converted(volts, task.rate_hz))
             task.taken = due
+
+    def _converted(self, volts: Floats, rate_hz: float) -> Floats:
+        rng = self.world.rng
+        volts += rng.normal(2.0 if self.suffers("ground-shift") else 0.0, NOISE_V, volts.shape)
+        chance = min(MOST_SPIKES_PER_SAMPLE, 1 / (SPIKE_EVERY_S * rate_hz))
+        for _ in range(rng.poisson(chance * volts.size)):
+            volts.flat[rng.integers(volts.size)] += rng.uniform(0.5, 12) * rng.choice([-1, 1, 1, 1])
+        return np.asarray(np.round(volts.clip(-RAIL_V, RAIL_V) / STEP_V) * STEP_V)
 
     def take(self, task: Acquisition, count: int) -> Floats:
         if task.overrun:

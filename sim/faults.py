@@ -26,6 +26,7 @@ KINDS = {
     "stale-record": ("scope", "it ignores the command to arm, and keeps its last record"),
     "interlock": ("bench", "the interlocks open"),
     "broken-wire": ("dut", "its measuring channel goes to the rail, or its probe comes off"),
+    "swapped": ("dut", "its measuring channel and the next slot's are swapped, from the very start"),
     "loose-sensor": ("dut", "its thermocouple falls off"),
     "shorted": ("dut", "it shorts; at time 0, it arrives shorted"),
     "disk-low": ("pc", "the disk is nearly full"),

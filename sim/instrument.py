@@ -19,6 +19,7 @@ class Surroundings(Protocol):
     rng: np.random.Generator
     errors: list[str]
     now_s: float
+    noiseless: bool  # while a recording is played, which has its own noise
 
     def current_drawn(self, pin: Pin) -> float: ...
 

@@ -1,8 +1,11 @@
 """A Keithley 2400 SourceMeter, set to end its replies with LF."""
 
 from sim.instrument import TextInstrument
+from sim.tolerances import draws
 
 OFFSET_V, NOISE_V, NOISE_A = 200e-6, 3e-6, 5e-11
+# Its error stays within the one-year accuracy of its best ranges.
+GAIN_ERRORS = {"VOLT": 1.2e-4, "CURR": 2.5e-4}
 LEVELS = {"SOUR:VOLT": 210.0, "SOUR:CURR": 1.05, "SENS:VOLT:PROT": 210.0, "SENS:CURR:PROT": 1.05, "SOUR:DEL": 999.9999}
 LEVELS |= {"SENS:VOLT:NPLC": 10.0, "SENS:CURR:NPLC": 10.0, "TRIG:COUN": 2500.0}
 SWITCHES = (
@@ -26,6 +29,12 @@ class Meter(TextInstrument):
     @property
     def energized(self) -> bool:
         return bool(self.state["OUTP"])
+
+    @property
+    def forced(self) -> float:
+        """The volts or amperes that it really puts out."""
+        function = self.state["SOUR:FUNC"]
+        return float(self.state["OUTP"] * self.state[f"SOUR:{function}"])
 
     def acts(self, line: bytes) -> bool:
         return line.upper().startswith((b":OUTP O", b":READ"))
@@ -78,7 +87,9 @@ class Meter(TextInstrument):
         level, compliance = state[f"SOUR:{forced}"], state[f"SENS:{'CURR' if forced == 'VOLT' else 'VOLT'}:PROT"]
         volts, amperes, limited = self.world.meter_sees(forced == "VOLT", level, compliance, state["SYST:RSEN"])
         noise = self.world.rng.normal(0, [NOISE_V, NOISE_A])
+        error = draws(self.spec.serial or self.name)[0]
         values = {"VOLT": volts + OFFSET_V + noise[0], "CURR": amperes + noise[1]}
+        values = {name: value * (1 + error * GAIN_ERRORS[name]) for name, value in values.items()}
         # What is sourced but not measured is reported as programmed.
         values = {
             name: v if name in state["SENS:FUNC"] else level if name == forced else 9.91e37

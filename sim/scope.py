@@ -231,7 +231,10 @@ class Scope(TextInstrument):
         volts -= taken[f"{source}:OFFSet"] * taken[f"{source}:PRObe:GAIN"]
         code_v = taken[f"{source}:SCAle"] / 25
         noise = np.random.default_rng([record.seed, int(source[-1])]).standard_normal(count)
-        codes = volts / code_v + 25 * taken[f"{source}:POSition"] + noise * np.hypot(NOISE_CODES, NOISE_V / code_v)
+        codes = volts / code_v + 25 * taken[f"{source}:POSition"]
+        # Carrying each rounding error into the next code keeps the mean of any window.
+        dithered = codes + noise * np.hypot(NOISE_CODES, NOISE_V / code_v)
+        codes = np.diff(np.round(np.cumsum(codes) + noise / 4), prepend=0.0) if self.world.noiseless else dithered
         width, unsigned = int(self.state["DATa:WIDth"]), "RP" in encoding
         codes = (np.round(codes).clip(-128, 127) + 128 * unsigned) * 256 ** (width - 1)
         data = codes.astype(f"{'<' if encoding.startswith('S') else '>'}{'u' if unsigned else 'i'}{width}").tobytes()

@@ -19,6 +19,7 @@ class InstrumentSpec:
 class DutSpec:
     name: str
     slot: Mapping[str, Any]
+    place: str = ""  # the slot's name
 
 
 @dataclass(frozen=True)

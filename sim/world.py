@@ -5,6 +5,7 @@ import json
 import time
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +15,10 @@ from sim import controllers
 from sim.daq import Daq
 from sim.faults import Fault, Schedule
 from sim.fixtures import chamber, power_cycling, pulses, switching
+from sim.fixtures.empty import EmptySockets
 from sim.fixtures.fixture import Fixture
 from sim.fixtures.gate_boards import GateBoards
+from sim.fixtures.playback import Recording, playing
 from sim.generator import Generator
 from sim.instrument import Instrument
 from sim.meter import Meter
@@ -57,15 +60,34 @@ FIXTURES: dict[str, type[Fixture]] = {
 }
 
 
+def _as_wired(spec: BenchSpec, faults: Iterable[Fault]) -> BenchSpec:
+    duts = list(spec.duts)
+    for fault in (fault for fault in faults if fault.kind == "swapped"):
+        first = next((n for n, dut in enumerate(duts) if dut.name == fault.target), 0)
+        pair = first, (first + 1) % len(duts)
+        if not (channels := [duts[n].slot.get("channel") for n in reversed(pair)])[0]:
+            raise CannotSimulate("its slots have no channels that could be swapped")
+        for n, channel in zip(pair, channels, strict=True):
+            duts[n] = replace(duts[n], slot={**duts[n].slot, "channel": channel})
+    return replace(spec, duts=tuple(duts))
+
+
 class World:
     """Its heat and wear go `speed` times faster than its clock."""
 
-    def __init__(self, spec: BenchSpec, seed: int, faults: Iterable[Fault] = (), speed: float = 1.0) -> None:
+    def __init__(
+        self,
+        spec: BenchSpec,
+        seed: int,
+        faults: Iterable[Fault] = (),
+        speed: float = 1.0,
+        recording: Recording | None = None,
+    ) -> None:
         unknown = {found.driver for found in spec.instruments.values()} - MODELS.keys()
         if unknown := unknown | ({spec.sequence} - FIXTURES.keys()):
             raise CannotSimulate(f"the simulator has no model of {', '.join(sorted(unknown))}")
         self.spec = spec
-        self.now_s = 0.0
+        self.now_s, self.noiseless = 0.0, recording is not None
         self.errors: list[str] = []
         self.rng = np.random.default_rng([seed, 0])
         self.schedule = Schedule(faults)
@@ -76,7 +98,9 @@ class World:
         self.instruments = {name: MODELS[found.driver](name, found, self) for name, found in spec.instruments.items()}
         self._ovens = [found for found in self.instruments.values() if isinstance(found, Oven)]
         self._daqs = [found for found in self.instruments.values() if isinstance(found, Daq)]
-        self.fixture = FIXTURES[spec.sequence](spec, self.instruments, self.schedule, seed, speed)
+        self._bench = (_as_wired(spec, self.schedule.faults), self.instruments, self.schedule, seed, speed)
+        fixture = FIXTURES[spec.sequence]
+        self.fixture = self._with_parts = (playing(fixture, recording) if recording else fixture)(*self._bench)
         self._written = ""
 
     def current_drawn(self, pin: Pin) -> float:
@@ -88,10 +112,17 @@ class World:
     def scope_inputs(self, scope: str) -> Inputs:
         return self.fixture.scope_inputs(scope)
 
-    def operate(self, deed: Mapping[str, Any]) -> None:
-        if any(found.energized for found in self.instruments.values()) or not self.fixture.touchable():
+    def operate(self, deed: Mapping[str, Any]) -> float | None:
+        """What the operator reads, if that is the deed."""
+        if "read" in deed:
+            return self.fixture.read_off(deed) if isinstance(self.fixture, EmptySockets) else None
+        touches = deed != {"sockets": "filled"}  # which only stands for a later day
+        if touches and (any(found.energized for found in self.instruments.values()) or not self.fixture.touchable()):
             self.errors.append("the operator was sent to a bench that is live, charged or hot")
+        if "sockets" in deed:
+            self.fixture = EmptySockets(*self._bench) if deed["sockets"] == "empty" else self._with_parts
         self.fixture.operate(deed)
+        return None
 
     def meter_sees(
         self, forces_volts: bool, level: float, compliance: float, four_wire: bool
@@ -127,7 +158,7 @@ class World:
 
     def truth(self) -> dict[str, Any]:
         energized = any(found.energized for found in self.instruments.values())
-        return {"energized": energized, "duts": self.fixture.truth(), "errors": list(self.errors)}
+        return {"energized": energized, "duts": self._with_parts.truth(), "errors": list(self.errors)}
 
     def write_truth(self, path: Path) -> None:
         """Replace the file, whole, if the truth has changed."""

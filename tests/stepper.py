@@ -22,7 +22,7 @@ class Stepper:
         self.job, self.folder = read_job(plan), RunFolder(plan.parent / "run")
         self.settings, self.faults, self.alerts = RehearsalSettings(seed), [], []
         self.folder.create()
-        site = Rehearsal(self.job, self.settings, self.folder, None)
+        site = Rehearsal.of(self.job, self.settings, self.folder, None)
         self.cadence = site.cadence(self.job)
         header = header_for(self.job, Rig(self.job.station, site).connect(), self.cadence, 0.0, self.settings)
         JournalWriter.create(self.folder.journal, header, first_progress(self.job, 0.0, site.save()))
@@ -30,7 +30,7 @@ class Stepper:
 
     def resume(self, after_s=0.0):
         self.recorder = Recorder(self.folder)
-        self.site = Rehearsal(self.job, self.settings, self.folder, None)
+        self.site = Rehearsal.of(self.job, self.settings, self.folder, None)
         self.world = self.site._world
         self.world.schedule.faults = self.faults
         self.site.clock.restore(self.recorder.progress.simulator)

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from bench.cli import amending, control, fitting, outside, preparing, results, running, waveform
+from bench.cli import amending, calibrating, control, fitting, outside, preparing, results, running, waveform
 from bench.errors import BadInput, BenchFailure
 
 app = typer.Typer(
@@ -20,11 +20,12 @@ app = typer.Typer(
     rich_markup_mode="markdown",
 )
 PANELS: dict[str, tuple[Callable[..., None], ...]] = {
-    "Prepare": (results.demo, preparing.init, preparing.check, preparing.instruments, preparing.sim),
+    "Prepare": (results.demo, preparing.init, preparing.check, preparing.sim),
+    "Set up a bench": (preparing.instruments, calibrating.calibrate),
     "Run": (running.run, control.pause, running.resume, control.stop, control.safe),
     "Amend": (amending.readpoint, amending.remove, amending.overrule),
     "Results": (results.status, results.report, waveform.waveform, results.recover),
-    "Old data": (outside.import_, outside.replay),
+    "Old data": (outside.import_, outside.replay, calibrating.recalibrate),
     "Lifetimes": (fitting.fit, fitting.size, fitting.project),
 }
 for panel, commands in PANELS.items():

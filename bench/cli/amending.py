@@ -31,12 +31,12 @@ def _submit(folder: "RunFolder", order: "Order") -> None:
     from bench.engine.rulings import Rulings
     from bench.engine.stored import stored_job
     from bench.store.finishing import finish
-    from bench.store.recorder import Recorder, reopen_journal, require_whole
+    from bench.store.recorder import Recorder, reopen_journal
     from bench.store.records import ReadPoint, Record, Verdict, encode
     from bench.store.snapshot import Snapshot
 
     def decide(snapshot: Snapshot) -> list[Record]:
-        require_whole(snapshot)
+        snapshot.require_whole()
         try:
             return Rulings(stored_job(snapshot.header), snapshot.progress, snapshot.records(ReadPoint), time.time()).on(
                 order

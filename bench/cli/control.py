@@ -3,10 +3,7 @@
 import time
 from contextlib import closing
 from dataclasses import replace
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
-
-import typer
+from typing import TYPE_CHECKING
 
 from bench.cli import options
 from bench.errors import BadInput, BenchFailure
@@ -92,7 +89,7 @@ def stop(run: options.Run) -> None:
     print(f"{run} is {'finished' if last.state == 'finished' else 'stopped'}.")
 
 
-def safe(station: Annotated[Path, typer.Argument(help="The station file.", show_default=False)]) -> None:
+def safe(station: options.Station) -> None:
     """Make a bench safe now, whatever is running on it."""
     from bench.engine.rescue import make_safe_now
     from bench.files.document import Document

@@ -1,8 +1,5 @@
 """Commands for old data: import and replay."""
 
-import sys
-import time
-from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
@@ -12,25 +9,10 @@ from bench.cli import options
 from bench.cli.fitting import assignments, condition_of
 from bench.errors import BadInput
 
-NewRun = Annotated[Path, typer.Option("--out", help="A new folder for the run.")]
-TELL_EVERY_S = 5.0
-
-
-def _teller() -> Callable[[str], None]:
-    told_at = time.monotonic()
-
-    def tell(text: str) -> None:
-        nonlocal told_at
-        if time.monotonic() - told_at > TELL_EVERY_S:
-            told_at = time.monotonic()
-            print(f"... {text}", file=sys.stderr, flush=True)
-
-    return tell
-
 
 def import_(
     file: Annotated[Path, typer.Argument(help="CSV, xlsx, .lvm or .tdms.", show_default=False)],
-    out: NewRun,
+    out: options.NewRun,
     time_column: Annotated[str | None, typer.Option("--time", help="The column of times.")] = None,
     time_unit: Annotated[str | None, typer.Option(help='What 1 in that column is, such as "1 h".')] = None,
     dates: Annotated[str | None, typer.Option(help="dmy or mdy, for dates such as 03/04/2026.")] = None,
@@ -55,7 +37,7 @@ def import_(
     unit_s = options.positive("--time-unit", f"1 {time_unit}" if (time_unit or "").isalpha() else time_unit, TIME)
     columns, leg = assignments("--column", column, "CH1=A01:igss"), condition_of("--condition", condition)
     hints = Hints(time_column, unit_s, order == "dmy" if order else None, zone, part_column, columns, quantity, unit)
-    header, progress = import_log(file, RunFolder(out), hints, part, leg, _teller())
+    header, progress = import_log(file, RunFolder(out), hints, part, leg, options.teller())
     for line in header.description:
         print(f"Read {line}.")
     for note in (header.origin or {})["notes"]:
@@ -66,21 +48,23 @@ def import_(
 
 def replay(
     run: options.Run,
-    out: NewRun,
+    out: options.NewRun,
     plan: Annotated[
         Path | None, typer.Option(help="A plan, or just its [[failure]] tables. Default: the run's.")
     ] = None,
-    detect_only: Annotated[bool, typer.Option("--detect-only", help="Judge the stored readings. Required.")] = False,
+    detect_only: Annotated[bool, typer.Option("--detect-only", help="Judge the stored rows, with no engine.")] = False,
+    speed: options.Speed = None,
 ) -> None:
-    """Judge a run's readings again, into a new run, and list the verdicts that change."""
-    from bench.engine.rejudging import rejudge
+    """Play a run back through simulated instruments and the engine, and list the verdicts that change."""
     from bench.files.document import Document
+    from bench.replay.rejudging import How, rejudge
     from bench.reports.overview import when
     from bench.store.folder import RunFolder
 
-    if not detect_only:
-        raise BadInput("This version cannot play a run back through simulated instruments. Add --detect-only.")
-    found = rejudge(RunFolder.existing(run), Document.read(plan) if plan else None, RunFolder(out), _teller())
+    if detect_only and speed:
+        raise BadInput("--detect-only plays nothing, so it has no --speed. Leave one of them out.")
+    source, criteria = RunFolder.existing(run), Document.read(plan) if plan else None
+    found = rejudge(source, criteria, RunFolder(out), How(detect_only, speed), options.teller())
     for old, new in found.changed:
         print(
             f"{old.dut}: {old.status} at {when(old)} -> {new.status} at {when(new)}"

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from bench.cli import options
-from bench.errors import BadInput
+from bench.errors import BadInput, BenchFailure
 
 if TYPE_CHECKING:
     from bench.plans.job import Job
@@ -34,13 +34,13 @@ def init(
     print(f'Wrote {plan} and {others[0]}. Rehearse them with: ganbench run "{plan}" --sim')
 
 
-def print_review(job: "Job", place: Path) -> None:
+def print_review(job: "Job", place: Path, *, rehearsed: bool = False) -> None:
     from bench.engine.site import free_bytes_at
     from bench.plans.review import review
     from bench.reports.console import open_console, pairs
     from calibration.units import SIZE, show
 
-    found, console = review(job, free_bytes_at(place)), open_console()
+    found, console = review(job, free_bytes_at(place), rehearsed=rehearsed), open_console()
     sections = {
         "Switches on": found.switched_on,
         "Schedule": found.schedule,
@@ -58,18 +58,32 @@ def check(
     plan: options.Plan,
     station: options.StationFile = None,
     connect: Annotated[bool, typer.Option("--connect", help="Also test the instruments, with outputs off.")] = False,
+    channels: Annotated[
+        bool, typer.Option("--channels", help="Then apply a low level to empty sockets, to find swapped channels.")
+    ] = False,
+    yes: options.Yes = False,
 ) -> None:
-    """Check a plan and its station, and say what would happen. Switches nothing on."""
+    """Check a plan and its station, and say what would happen. Only --channels switches anything on."""
     from bench.engine.alerts import read_alerts
-    from bench.engine.checkup import check_up
-    from bench.engine.locks import InstrumentLocks
+    from bench.plans.calibrations import standing
     from bench.plans.job import read_job
 
+    if channels and not connect:
+        raise BadInput("--channels uses the instruments. Add --connect.")
     job = read_job(plan, station)
     read_alerts(job.station)
     print_review(job, plan)
-    if not connect:
-        return
+    if connect:
+        _check_instruments(job)
+    if channels:
+        _check_channels(job, yes)
+    standing(job, rehearsed=False).enforce()  # last, since a bench is tried before it is calibrated
+
+
+def _check_instruments(job: "Job") -> None:
+    from bench.engine.checkup import check_up
+    from bench.engine.locks import InstrumentLocks
+
     locks = InstrumentLocks(job.station)
     locks.take_all("ganbench check")
     try:
@@ -78,16 +92,33 @@ def check(
         locks.release()
 
 
+def _check_channels(job: "Job", yes: bool) -> None:
+    from bench.calibrating.channels import channel_faults
+    from bench.calibrating.empty_bench import emptied
+    from bench.plans.calibrations import WiredStation
+
+    wired = WiredStation(
+        job.station, job.kind, job.wiring, dict(zip((d.slot for d in job.duts), job.slots, strict=True))
+    )
+    if not yes:
+        options.confirm("A low level will be applied to the sockets, which must be empty. Go on?")
+    with emptied(wired, options.Terminal(), "ganbench check") as bench:
+        faults = channel_faults(bench, wired.chains)
+    if faults:
+        raise BenchFailure("\n".join(f"{job.station.document.path}: {fault}" for fault in faults))
+
+
 def instruments(
     addresses: Annotated[
         list[str] | None,
         typer.Argument(help="To identify: ADDRESS, or ADDRESS=DRIVER for a controller.", show_default=False),
     ] = None,
+    network: Annotated[bool, typer.Option("--network", help="Also search the network, by broadcast.")] = False,
 ) -> None:
     """List this PC's serial ports, USB and NI devices; or identify those named, and print their station entries."""
     from bench.engine import discovery
 
-    for line in map(discovery.identified, addresses) if addresses else discovery.listed():
+    for line in map(discovery.identified, addresses) if addresses else discovery.listed(network=network):
         print(line, flush=True)
 
 

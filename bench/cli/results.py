@@ -47,7 +47,7 @@ def report(
     print(f"Wrote {out}.")
 
 
-def recover(run: options.Run, out: Annotated[Path, typer.Option(help="A new folder for the copy.")]) -> None:
+def recover(run: options.Run, out: options.NewRun) -> None:
     """Read all of a run, copy what can be saved, and say what cannot."""
     from bench.store import finishing
     from bench.store.folder import RunFolder

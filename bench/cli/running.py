@@ -30,13 +30,14 @@ def run(
     station: options.StationFile = None,
     out: Annotated[Path | None, typer.Option(help="The run's folder. Default: runs/KIND-DATE beside the plan.")] = None,
     yes: options.Yes = False,
-    sim: Annotated[bool, typer.Option("--sim", help="Rehearse on a simulated bench, flat out or at --speed.")] = False,
+    sim: options.Sim = False,
     seed: options.Seed = None,
     speed: options.Speed = None,
     faults: options.Faults = None,
 ) -> None:
     """Run a plan, or rehearse it with --sim."""
     from bench.engine import runner
+    from bench.plans.calibrations import standing
     from bench.plans.job import read_job
     from bench.store.folder import RunFolder
     from bench.store.records import RehearsalSettings
@@ -46,7 +47,8 @@ def run(
     job = read_job(plan, station)
     folder = RunFolder(out or plan.parent / "runs" / f"{job.kind}{'-sim' * sim}-{datetime.now():%Y%m%d-%H%M%S}")
     folder.require_unused()
-    print_review(job, folder.path)
+    print_review(job, folder.path, rehearsed=sim)
+    standing(job, rehearsed=sim).enforce()
     rehearsal = None
     if sim:
         rehearsal = RehearsalSettings(options.DEFAULT_SEED if seed is None else seed, speed, tuple(faults or ()))
@@ -73,13 +75,12 @@ def resume(
     from bench.engine.stored import job_to_resume
     from bench.store.finishing import finish_if_due
     from bench.store.folder import RunFolder
-    from bench.store.recorder import require_whole
     from bench.store.snapshot import Snapshot
 
     folder = RunFolder.existing(run)
     finish_if_due(folder)
     with Snapshot(folder) as snapshot:
-        require_whole(snapshot)
+        snapshot.require_whole()
         header, progress, live = snapshot.header, snapshot.progress, snapshot.live
     extend_s = _extension_s(extend, header, progress)
     if speed and not header.rehearsal:

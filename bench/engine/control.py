@@ -17,6 +17,7 @@ from bench.errors import BadInput
 from bench.plans.job import Job
 from bench.store.recorder import Recorder
 from bench.store.records import Event, Exposure, Progress, ReadPoint, State, Verdict
+from calibration.records import Record
 from drivers.abilities import DigitalLines
 from sequences.contract import Cadence, Phase
 
@@ -51,6 +52,7 @@ class Control:
         self.pause_asked = self.stop_asked = self.measure_asked = self.answered = False
         self._disk = Disk(site, recorder.folder.path, self.limits, self.log)
         job.sequence.live = self.judge.live
+        rig.calibrate(map(Record.decode, recorder.header.calibrations))
 
     def request(self, word: str) -> None:
         if word == "halt":

@@ -66,7 +66,7 @@ class Detector:
         confirms = [criterion.confirm for criterion in self._criteria]
         # The last row of each array by criterion is for a reading that clips without meeting any.
         self._confirm = np.array([*confirms, max([*confirms, 3])])[:, None]
-        self._boards = np.array(quantity.boards)
+        self._boards = np.array(quantity.boards or [""] * parts)
         self.baseline = Baseline(parts, reading_s, saved)
         self.good_until_s = np.array((saved or {}).get("good_until_s", [-1.0] * parts), dtype=float)
         self._streak = np.zeros((len(self._confirm), parts), dtype=int)

@@ -1,6 +1,7 @@
-"""Finding instruments. Only an address that the user names is written to, and the network is never searched."""
+"""Finding instruments. Only an address that the user names is written to, and the network is searched only if asked."""
 
 import re
+import warnings
 from collections.abc import Iterator
 from contextlib import closing, suppress
 from typing import Any
@@ -18,7 +19,7 @@ from drivers.scpi import ScpiLink
 from drivers.transcript import recorded
 
 
-def listed() -> Iterator[str]:
+def listed(*, network: bool) -> Iterator[str]:
     from serial.tools.list_ports import comports
 
     yield "Serial ports:"
@@ -30,6 +31,9 @@ def listed() -> Iterator[str]:
         yield _ni(None) or "  none"
     except InstrumentError as error:
         yield f"  {error}"
+    if network:
+        yield "Network instruments:"
+        yield from [f"  {address}" for address in _on_the_network()] or ["  none that answer a VISA search"]
     yield "To identify one: ganbench instruments ASRL3::INSTR, or for a controller COM4=cn7500"
 
 
@@ -45,6 +49,16 @@ def _usb() -> list[str]:
 
         return list(USBInstrSession.list_resources())
     return []
+
+
+def _on_the_network() -> list[str]:
+    import pyvisa
+
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return list(pyvisa.ResourceManager().list_resources("TCPIP?*"))
+    except (OSError, ValueError, pyvisa.Error) as error:
+        raise BenchFailure(f"The network could not be searched: {error}. Name the instrument's address.") from None
 
 
 def _entry(kind: str, remark: str, suffix: str = "", **keys: Any) -> str:

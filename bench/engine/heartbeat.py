@@ -8,9 +8,13 @@ import sys
 import threading
 import time
 from contextlib import suppress
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from bench.errors import BenchFailure
+from bench.store.folder import RunFolder
+
+if TYPE_CHECKING:
+    from bench.plans.station import Station
 
 BEAT_S = 0.25
 # One step of the engine can wait out several link time-outs; longer than this, it has hung.
@@ -79,9 +83,12 @@ class _Guardian:
 class Heartbeat:
     """Beats go out only while the engine keeps calling `pulse`, so a hang in its thread stops them."""
 
-    def __init__(self, orders: dict[str, Any]) -> None:
-        self._orders = orders
-        self._guardian = _Guardian(orders)
+    def __init__(self, folder: RunFolder, station: "Station | None") -> None:
+        """With no station, the folder holds a rehearsal."""
+        self._orders: dict[str, Any] = {"folder": str(folder.path.resolve())}
+        if station is not None:
+            self._orders["station"] = {"path": str(station.document.path.resolve()), "text": station.document.text}
+        self._guardian = _Guardian(self._orders)
         self._beats_left = START_S / BEAT_S
         self._stopping = threading.Event()
         self.news: queue.SimpleQueue[str] = queue.SimpleQueue()

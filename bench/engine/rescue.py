@@ -40,7 +40,7 @@ class Rescue:
         with Snapshot(folder, live=False) as snapshot:
             job, settings = stored_job(snapshot.header), snapshot.header.rehearsal
             assert settings is not None
-            site = Rehearsal(job, replace(settings, speed=None), folder, snapshot.progress.simulator)
+            site = Rehearsal.of(job, replace(settings, speed=None), folder, snapshot.progress.simulator)
         return cls(folder, job.station, site, None)
 
     def carry_out(self, cause: str) -> Alerts:

@@ -9,6 +9,8 @@ from typing import Any, TypeVar, cast
 from bench.engine.site import Site
 from bench.errors import BadInput, BenchFailure
 from bench.plans.station import Station
+from calibration.lines import UNCALIBRATED, Line
+from calibration.records import Record, lines_of
 from drivers.abilities import DigitalLines, Identity, Instrument, TemperatureController, VoltageSource
 from drivers.link import Hazard, InstrumentError, LinkError, MissingSoftware, NotFound, WrongInstrument
 from drivers.transcript import recorded
@@ -75,6 +77,7 @@ class Rig:
     def __init__(self, station: Station, site: Site) -> None:
         self.clock = site.clock
         self._station = station
+        self._lines: dict[str, Line] = {}
         self._setups = {name: station.setup(name) for name in station.drivers}
         self._instruments = {
             name: cast(
@@ -85,6 +88,12 @@ class Rig:
 
     def instrument(self, name: str) -> Any:
         return self._instruments[name]
+
+    def calibration(self, chain: Pin | str) -> Line:
+        return self._lines.get(str(chain), UNCALIBRATED)
+
+    def calibrate(self, records: Iterable[Record]) -> None:
+        self._lines = lines_of(records)
 
     def connect(self) -> dict[str, Identity]:
         """Identify every instrument, changing no output. The error names each one that is wrong."""

@@ -28,7 +28,7 @@ from bench.plans.job import Job
 from bench.store.finishing import finish
 from bench.store.folder import RunFolder
 from bench.store.journal import JournalWriter
-from bench.store.recorder import Recorder, reopen_journal, require_whole
+from bench.store.recorder import Recorder, reopen_journal
 from bench.store.records import Gap, RehearsalSettings
 from bench.store.snapshot import Snapshot
 
@@ -80,7 +80,7 @@ def resume(
         stack.enter_context(folder.claimed())
         _forget_requests(folder)
         with Snapshot(folder, live=False) as snapshot:
-            require_whole(snapshot)
+            snapshot.require_whole()
             header, last = snapshot.header, snapshot.progress
         rehearsal = header.rehearsal and replace(header.rehearsal, speed=speed or header.rehearsal.speed)
         site = _site(job, folder, rehearsal, last.simulator)
@@ -128,7 +128,7 @@ def _site(job: Job, folder: RunFolder, rehearsal: RehearsalSettings | None, save
         return RealSite(job.station)
     from bench.rehearsal import Rehearsal
 
-    return Rehearsal(job, rehearsal, folder, saved)
+    return Rehearsal.of(job, rehearsal, folder, saved)
 
 
 def _take_bench(
@@ -188,17 +188,13 @@ class _Runner:
     def run(
         self, opening: str, screen: Screen, request: str | None = None, after_measuring: Ending | None = None
     ) -> Outcome:
-        orders: dict[str, Any] = {"folder": str(self.folder.path.resolve())}
-        if self.locks is not None:
-            station = self.job.station.document
-            orders["station"] = {"path": str(station.path.resolve()), "text": station.text}
         with _signals_noted() as signals:
             with closing(Recorder(self.folder)) as recorder, screen(self.folder):
                 control = Control(self.job, self.rig, self.site, recorder, self.alerts.send)
                 control.log.event("info", opening)
                 if request:
                     control.request(request)
-                heartbeat = Heartbeat(orders)
+                heartbeat = Heartbeat(self.folder, self.job.station if self.locks else None)
                 try:
                     self._drive(control, Engine(control, after_measuring), recorder, heartbeat, signals)
                 except Ending as raised:

@@ -37,8 +37,8 @@ class Site(Protocol):
     def idle(self) -> None:
         """Wait a moment for a person."""
 
-    def operate(self, deed: Mapping[str, Any]) -> bool:
-        """Have the simulator's operator do what a person is asked to. False if there is none."""
+    def operate(self, deed: Mapping[str, Any]) -> Mapping[str, Any] | None:
+        """Have the simulator's operator do what a person is asked to, and give its `reading`. None if there is none."""
 
     def save(self) -> dict[str, Any] | None:
         """The state of the bench, if it exists only in this process."""
@@ -67,15 +67,15 @@ class RealSite:
     def idle(self) -> None:
         self.clock.sleep(0.1)
 
-    def operate(self, deed: Mapping[str, Any]) -> bool:
+    def operate(self, deed: Mapping[str, Any]) -> Mapping[str, Any] | None:
         if (address := self._station.settings.operator) is None:
-            return False
+            return None
         try:
             with socket.create_connection((urlsplit(address).hostname, urlsplit(address).port or 0), 5) as link:
                 link.sendall(json.dumps(deed).encode() + b"\n")
-                return link.recv(16) == b"done\n"
+                return dict(json.loads(link.recv(256)))
         except (OSError, ValueError):
-            return False
+            return None
 
     def save(self) -> None:
         return None

@@ -1,13 +1,14 @@
 """A job as its run stores it, and the job that a stored run goes on with."""
 
 import re
-from dataclasses import replace
+from dataclasses import asdict, replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 from bench.errors import BadInput
 from bench.files.document import Document
+from bench.plans.calibrations import chains_by_quantity, standing
 from bench.plans.job import Job, cycle_s, load_job
 from bench.store.layout import streams_for
 from bench.store.records import Header, Measured, Progress, RehearsalSettings, SourceFile, Turn, Verdict
@@ -28,10 +29,10 @@ def header_for(
     utc: float,
     rehearsal: RehearsalSettings | None,
 ) -> Header:
-    sequence = job.sequence
+    sequence, simulated = job.sequence, bool(rehearsal) or job.station.settings.simulated
     return Header(
         software=f"ganbench {version('ganbench')}",
-        simulated=bool(rehearsal) or job.station.settings.simulated or any(i.simulated for i in identities.values()),
+        simulated=simulated or any(i.simulated for i in identities.values()),
         started_utc=utc,
         sequence=job.kind,
         part=job.part.name,
@@ -50,6 +51,8 @@ def header_for(
         instruments={name: dict(vars(identity)) for name, identity in identities.items()},
         cadence=dict(vars(cadence)),
         rehearsal=rehearsal,
+        calibrations=[asdict(record) for record in standing(job, rehearsed=bool(rehearsal)).records],
+        chains=chains_by_quantity(job),
         analysis={
             **sequence.analysis,
             "cycle_s": cycle_s(sequence),
@@ -76,7 +79,7 @@ def _require_own(header: Header) -> None:
     if header.origin:
         raise BadInput(
             f"This run was made from {header.origin['source']}, not on a bench, so it cannot go on or be amended. "
-            "`ganbench replay --detect-only` judges it again."
+            "`ganbench replay` judges it again."
         )
 
 

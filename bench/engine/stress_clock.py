@@ -56,6 +56,10 @@ class StressClock:
         self._reached = max(self._reached, float(reached[-1]))
         return self._closed_s + reached - self._on_at, most
 
+    def at(self, times: Floats) -> Floats:
+        """The stress time at each moment, should all of it be confirmed."""
+        return np.full_like(times, self._closed_s) if self._on_at is None else self._closed_s + times - self._on_at
+
     def stop(self) -> None:
         self._exposed_at, self._closed_s = self.uncounted_since, self.counted_s
         self._on_at = None

@@ -7,6 +7,7 @@ from drivers.link import Hazard, Overload
 from sequences.contract import Shot, Sweep
 
 LOOK_AGAIN_S = 0.02
+RAN_AWAY = "its current ran away"
 
 
 class Sweeper:
@@ -93,7 +94,7 @@ class Sweeper:
         self._store(shot, "seen")
         if shot.broke_after_s is not None:
             c.judge.passed(part, c.stress.counted_s)
-            c.log.verdict(c.judge.fail(part, "its current ran away", c.stress.counted_s + uncounted_s))
+            c.log.verdict(c.judge.fail(part, RAN_AWAY, c.stress.counted_s + uncounted_s))
         c.commit()
 
     def _store(self, shot: Shot, pulse: str) -> None:

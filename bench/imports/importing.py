@@ -31,9 +31,7 @@ def import_log(
     folder.require_unused()
     reader = read_tdms if read_bytes(path, 4) == b"TDSm" else read_lvm if path.suffix.lower() == ".lvm" else None
     log = (reader or read_table_log)(path, hints)
-    # Beside the run, since the system's own temporary folder may be small, or in memory.
-    beside = next(each for each in folder.path.resolve().parents if each.is_dir())
-    with tempfile.TemporaryDirectory(prefix=".import-", dir=beside) as scratch:
+    with tempfile.TemporaryDirectory(prefix=".import-", dir=folder.nearest_parent) as scratch:
         spool = Spool(Path(scratch))
         for batch in log.batches:
             spool.add(batch)

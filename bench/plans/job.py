@@ -109,13 +109,7 @@ def load_job(document: Document, station_file: Document | None = None, part_file
         raise document.error("station", f"there is no file {document.path.parent / plan.station}. Check its name")
     station = load_station(station_file or Document.read(document.path.parent / plan.station))
 
-    board = station.pin_board()
-    board.user = "wiring"
-    wiring = station.document.check(kind.Wiring, station.settings.wiring, ("wiring",), board)
-    all_slots = {}
-    for slot, entry in station.settings.slots.items():
-        board.user = f"slots.{slot}"
-        all_slots[slot] = station.document.check(kind.Slot, entry, ("slots", slot), board)
+    wiring, all_slots = station.wired_as(kind)
     if kind.one_at_a_time:  # a slot is then only a place in the queue
         all_slots = dict.fromkeys(plan.duts, Slot())
     duts = _duts(document, plan, station, all_slots)
@@ -125,7 +119,7 @@ def load_job(document: Document, station_file: Document | None = None, part_file
     try:
         sequence = kind(stress, wiring, slots, converters)
         for demand in sequence.demands():
-            _require_allowed(demand, station)
+            require_allowed(demand, station)
         sequence.validate()
     except Unworkable as error:
         source = document if error.key.startswith("stress") else station.document
@@ -155,7 +149,7 @@ def load_job(document: Document, station_file: Document | None = None, part_file
         amperes = max(tests.drain_current_a, DRAIN_COMPLIANCE_A)
         try:
             for demand in (*demands, Demand("read_points.drain_current", meter, units.CURRENT, amperes)):
-                _require_allowed(demand, station)
+                require_allowed(demand, station)
         except Unworkable as error:
             raise document.error(error.key, str(error)) from None
     return job
@@ -215,7 +209,7 @@ def _duts(document: Document, plan: Plan, station: Station, slots: dict[str, Slo
     return tuple(Dut(dut.name, slot, dut.lot) for slot, dut in plan.duts.items())
 
 
-def _require_allowed(demand: Demand, station: Station) -> None:
+def require_allowed(demand: Demand, station: Station) -> None:
     name, dimension = demand.pin.instrument, demand.dimension
     limits = station.settings.instruments[name].limits
 

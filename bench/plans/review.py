@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bench.plans.calibrations import standing
 from bench.plans.job import Job
 from bench.plans.part import RATED_IN
 from bench.plans.read_points import Timetable
@@ -29,7 +30,7 @@ class Review:
     warnings: list[str]
 
 
-def review(job: Job, free_bytes: float) -> Review:
+def review(job: Job, free_bytes: float, *, rehearsed: bool) -> Review:
     plan = job.plan
     turns = len(job.duts) if job.sequence.one_at_a_time else 1
     rows, kept = round(job.duration_s / plan.sample_every) * turns, WAVEFORMS_KEPT * len(job.duts)
@@ -47,6 +48,7 @@ def review(job: Job, free_bytes: float) -> Review:
         for stream in streams_for(job.sequence)
     )
     warnings = [*_criterion_warnings(job), *job.sequence.cautions(job.sequence.cadence(plan.sample_every))]
+    warnings += standing(job, rehearsed=rehearsed).warnings
     if bare := [
         dut.slot
         for dut, slot in zip(job.duts, job.slots, strict=True)

@@ -6,14 +6,17 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from bench.errors import suggestion
 from bench.files.document import Document
+from bench.plans.lengths import not_too_long
+from calibration.units import YEAR_S
 from drivers import abilities
 from drivers.catalog import Driver, driver_names, find_driver
 from drivers.scpi_supply import Commands
 from sequences import settings as s
+from sequences.contract import Sequence
 
 MOST_INSTRUMENTS = 64
 ADDRESS_FORMS = {
@@ -69,6 +72,12 @@ class WatchSettings(s.Settings):
     disk_reserve: s.Bytes = 100e6
 
 
+class CalibrationSettings(s.Settings):
+    folder: str = "calibrations"
+    valid_for: Annotated[s.PositiveSeconds, AfterValidator(not_too_long)] = YEAR_S
+    required: Annotated[bool, Field(strict=True)] = False
+
+
 class StationSettings(s.Settings):
     name: str = ""
     simulated: Annotated[bool, Field(strict=True)] = False
@@ -81,6 +90,7 @@ class StationSettings(s.Settings):
     slots: dict[str, dict[str, Any]] = Field(default_factory=dict)
     interlocks: list[dict[str, Any]] = Field(default_factory=list)
     watch: WatchSettings = WatchSettings()
+    calibration: CalibrationSettings = CalibrationSettings()
 
 
 @dataclass(frozen=True)
@@ -100,12 +110,26 @@ class Station:
         return self.document.path.parent / self.settings.alerts if self.settings.alerts else None
 
     @property
+    def calibrations_path(self) -> Path:
+        return self.document.path.parent / self.settings.calibration.folder
+
+    @property
     def meter(self) -> str | None:
         """The instrument that measures at read points."""
         return next((name for name, driver in self.drivers.items() if abilities.SourceMeter in driver.channels), None)
 
     def pin_board(self) -> s.PinBoard:
         return s.PinBoard(self.drivers, taken={lock.line: f'interlock "{lock.name}"' for lock in self.interlocks})
+
+    def wired_as(self, kind: type[Sequence]) -> tuple[s.Settings, dict[str, s.Slot]]:
+        """Its wiring and slots, checked as this sequence reads them."""
+        board, slots = self.pin_board(), {}
+        board.user = "wiring"
+        wiring = self.document.check(kind.Wiring, self.settings.wiring, ("wiring",), board)
+        for slot, entry in self.settings.slots.items():
+            board.user = f"slots.{slot}"
+            slots[slot] = self.document.check(kind.Slot, entry, ("slots", slot), board)
+        return wiring, slots
 
     def setup(self, name: str) -> abilities.Setup:
         entry, channels = self.settings.instruments[name], self.drivers[name].channels

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import jinja2
 import numpy as np
 
+from bench.analysis.calibrations import uncertainties
 from bench.analysis.kinds import results_of
 from bench.analysis.life_table import LifeSource
 from bench.analysis.sources import join, life_of
@@ -109,7 +110,10 @@ def write_report(folders: Sequence[RunFolder], target: Path) -> FitResult | None
         raise BadInput("A run is named twice, which would count its parts twice. Name each once.")
     with ExitStack() as stack:
         snapshots = [stack.enter_context(Snapshot(folder)) for folder in folders]
-        runs = [(snapshot, results_of(snapshot), _pictures(snapshot), snapshot.records(Gap)) for snapshot in snapshots]
+        runs = [
+            (snapshot, [*results_of(snapshot), *uncertainties(snapshot)], _pictures(snapshot), snapshot.records(Gap))
+            for snapshot in snapshots
+        ]
         conclusion = _conclude(snapshots)
         title, simulated = (
             f"{snapshots[0].header.part}: {snapshots[0].header.sequence} test",

@@ -1,15 +1,17 @@
 """Turning a run into its finished `run.h5`."""
 
+import time
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from bench.errors import BenchFailure
 from bench.store.folder import Busy, RunFolder, replace_durably
 from bench.store.journal import JournalWriter, Piece, delete_journal
-from bench.store.records import Header, Progress, encode
+from bench.store.records import Header, Progress, Record, encode, encode_record
 from bench.store.snapshot import Snapshot
 
 
@@ -84,6 +86,31 @@ def write_finished(
         finally:
             delete_journal(folder.journal.with_name(folder.journal.name + ".new"))
         finish(folder)
+
+
+def write_derived(
+    source: Snapshot,
+    target: RunFolder,
+    header: Header,
+    progress: Progress,
+    records: Iterable[Record],
+    tell: Callable[[str], None],
+    change: Callable[[str, Any], None] = lambda stream, rows: None,
+) -> None:
+    """A run with the rows of another, which `change` may alter in place."""
+
+    def pieces() -> Iterator[tuple[str, int, bytes]]:
+        yield from (("records", 1, encode_record(record)) for record in records)
+        for stream in header.streams:
+            for rows in source.arrays(stream.name):
+                change(stream.name, rows := rows.copy())
+                tell(f"copying {stream.name}, at {rows['stress_time'][-1] / 3600:.0f} h")
+                yield stream.name, len(rows), rows.tobytes()
+        source.require_whole()
+        tell("compressing")
+
+    origin = (header.origin or {}) | {"source": source.folder.path.resolve().name}
+    write_finished(target, replace(header, origin=origin), replace(progress, utc=time.time()), pieces())
 
 
 def finish_if_due(folder: RunFolder) -> None:

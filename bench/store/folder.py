@@ -49,6 +49,11 @@ class RunFolder:
         return self.path / "truth.json"
 
     @property
+    def nearest_parent(self) -> Path:
+        """For scratch files, since the system's own temporary folder may be small, or in memory."""
+        return next(each for each in self.path.resolve().parents if each.is_dir())
+
+    @property
     def holds_run(self) -> bool:
         # The journal is asked for twice: an engine may be swapping one file for the other.
         return self.journal.is_file() or self.hdf5.is_file() or self.journal.is_file()

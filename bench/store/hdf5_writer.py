@@ -76,7 +76,7 @@ class Hdf5Writer:
         setup = _group(entry, "setup", "NXcollection")
         for name, source in header.files.items():
             _texts(setup, name, [source.text])
-        for name in ("instruments", "cadence"):
+        for name in ("instruments", "cadence", "calibrations"):
             _texts(setup, name, [json.dumps(getattr(header, name), indent=1)])
         _texts(setup, "software", [header.software])
         for name in ("name", "slot", "lot"):

@@ -4,21 +4,12 @@ from contextlib import closing, suppress
 from dataclasses import replace
 from typing import Any
 
-from bench.errors import BadInput
 from bench.store.folder import RunFolder, replace_durably
 from bench.store.hdf5_source import UNREADABLE
 from bench.store.hdf5_writer import Hdf5Writer
 from bench.store.journal import JournalWriter, Piece
 from bench.store.records import Progress, Record, encode_record
 from bench.store.snapshot import Snapshot
-
-
-def require_whole(snapshot: Snapshot) -> None:
-    if snapshot.damage or snapshot.progress.detection is None:
-        raise BadInput(
-            f"{snapshot.folder.path} is damaged: {'; '.join(snapshot.damage) or 'its last state is lost'}. "
-            "It is left as it is. `ganbench recover` copies what can be saved."
-        )
 
 
 def reopen_journal(folder: RunFolder) -> None:
@@ -30,7 +21,7 @@ def reopen_journal(folder: RunFolder) -> None:
 
         def pieces() -> Any:
             yield from snapshot.all_pieces()
-            require_whole(snapshot)
+            snapshot.require_whole()
 
         JournalWriter.create(folder.journal, snapshot.header, snapshot.progress, pieces())
 
@@ -41,7 +32,7 @@ class Recorder:
     def __init__(self, folder: RunFolder) -> None:
         self.folder = folder
         with Snapshot(folder, live=True) as snapshot:
-            require_whole(snapshot)
+            snapshot.require_whole()
             self.header, self.progress = snapshot.header, snapshot.progress
         self._journal = JournalWriter(folder.journal)
         self._live: Hdf5Writer | None = None
@@ -55,7 +46,7 @@ class Recorder:
             with Snapshot(self.folder, live=False) as snapshot:
                 with closing(Hdf5Writer.create(draft, self.header)) as writer:
                     writer.append(snapshot.all_pieces())
-                require_whole(snapshot)
+                snapshot.require_whole()
             replace_durably(draft, self.folder.hdf5)
             self._live = Hdf5Writer.follow(self.folder.hdf5, self.header)
         except UNREADABLE:

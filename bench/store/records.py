@@ -100,6 +100,9 @@ class Header:
     format_version: int = FORMAT_VERSION
     analysis: dict[str, Any] = field(default_factory=dict)  # what the sequence's results need
     origin: dict[str, Any] | None = None  # of a run that was imported or judged again: no bench can go on with it
+    calibrations: list[dict[str, Any]] = field(default_factory=list)  # the records that its values rest on
+    # For each quantity and part: the chains that it is proportional to, with their exponents.
+    chains: dict[str, list[dict[str, int]]] = field(default_factory=dict)
 
     @property
     def counts_cycles(self) -> bool:

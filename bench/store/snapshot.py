@@ -62,6 +62,17 @@ class Snapshot:
     def state(self) -> str:
         return "interrupted" if self.progress.state == "running" and not self.live else self.progress.state
 
+    def require_ended(self) -> None:
+        if self.state not in ("finished", "stopped"):
+            raise BadInput(f"{self.folder.path} is {self.state}. Wait for its end, or stop it.")
+
+    def require_whole(self) -> None:
+        if self.damage or self.progress.detection is None:
+            raise BadInput(
+                f"{self.folder.path} is damaged: {'; '.join(self.damage) or 'its last state is lost'}. "
+                "It is left as it is. `ganbench recover` copies what can be saved."
+            )
+
     def pieces(self, stream: str, start: int = 0) -> Iterator[Piece]:
         """All that can be read, in order. Small pieces of rows are merged."""
         total = self.progress.rows.get(stream, 0)

@@ -47,7 +47,7 @@ class TemperatureCycling(Steady):
         CycleColumn("t_min", TEMPERATURE, "The chamber's lowest."),
         CycleColumn("delta_t", TEMPERATURE_DIFFERENCE, "Their difference."),
         *(CycleColumn(name, TIME, "Timed on the measured temperature.") for name in PHASES),
-        CycleColumn("resistance", RESISTANCE, "The chain's highest reading.", per_dut=True),
+        CycleColumn("resistance", RESISTANCE, "The chain's highest reading.", per_dut=True, follows="resistance"),
         IN_BAND,
     )
 

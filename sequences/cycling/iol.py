@@ -12,12 +12,13 @@ import numpy as np
 
 from calibration.chain import Floats
 from calibration.units import CURRENT, TEMPERATURE, TEMPERATURE_DIFFERENCE, TIME, VOLTAGE, show
-from drivers.abilities import AnalogOutputs, Converter, DigitalLines
+from drivers.abilities import Converter, DigitalLines
 from drivers.link import Hazard
 from sequences import settings as s
 from sequences.contract import Block, Cadence, CycleColumn, Demand, Monitor, Phase, Rig, Unworkable
 from sequences.cycling.self_heating import HeatingSlot, HeatingWiring, SelfHeating
 from sequences.cycling.steering import Steering
+from sequences.equipment import set_output
 from sequences.scan import choose_cadence
 
 READINGS_PER_TICK, MOST_READINGS_PER_TICK = 4, 6
@@ -239,8 +240,7 @@ class Iol(SelfHeating):
             in_test = wanted_v[group & self.live]
             level_v = float(in_test.min()) if len(in_test) else 0.0
             if always or level_v != self._levels_v[pin]:
-                output: AnalogOutputs = rig.instrument(pin.instrument)
-                output.set_voltage(pin.channel, level_v)
+                set_output(rig, pin, level_v)
                 self._levels_v[pin] = level_v
             asked_a[group] = level_v / self._shunt_ohm[group]
         self._before_a, self._asked_a, self._asked_at = self._asked_a, asked_a, rig.clock.now()

@@ -55,10 +55,10 @@ class HeatingSlot(s.Slot):
 class SelfHeating(Continuous):
     keeps_profiles = True
     cycle_columns: tuple[CycleColumn, ...] = (
-        CycleColumn("t_max", TEMPERATURE, "The case's highest.", per_dut=True),
-        CycleColumn("t_min", TEMPERATURE, "The case's lowest, after the peak.", per_dut=True),
+        CycleColumn("t_max", TEMPERATURE, "The case's highest.", per_dut=True, follows="temperature"),
+        CycleColumn("t_min", TEMPERATURE, "The case's lowest, after the peak.", per_dut=True, follows="temperature"),
         CycleColumn("delta_t", TEMPERATURE_DIFFERENCE, "Their difference.", per_dut=True),
-        CycleColumn("power", POWER, "The mean while it is heated.", per_dut=True),
+        CycleColumn("power", POWER, "The mean while it is heated.", per_dut=True, follows="conduction"),
         IN_BAND,
     )
 
@@ -80,7 +80,7 @@ class SelfHeating(Continuous):
         self._limit_c, self._highest_a = wiring.temperature_limit, amperes
         self._boards = np.array([slot.thermocouple.instrument for slot in slots])
         self._scan: Scan | None = None
-        self._reading_s = 0.0
+        self._reading_s, self._offset_k, self._volts_per_ampere = 0.0, 0 * ones, self._shunt_ohm
         step_k, boards = (
             self._thermocouple.kelvins_per(self._converter.step_v),
             tuple(s.channel.instrument for s in slots),
@@ -96,8 +96,18 @@ class SelfHeating(Continuous):
                 400 * ones,
                 boards,
                 judged=False,
+                through={"thermocouple": 1},
             ),
-            Quantity("conduction", "conduction", SHARE, conduction, 0.01 * ones, np.inf * ones, boards),
+            Quantity(
+                "conduction",
+                "conduction",
+                SHARE,
+                conduction,
+                0.01 * ones,
+                np.inf * ones,
+                boards,
+                through={"channel": 1},
+            ),
         )
         self.conditions, self.cutoffs = self._rail.conditions, (wiring.supply.instrument,)
 
@@ -111,20 +121,14 @@ class SelfHeating(Continuous):
         step = show(step_k, TEMPERATURE_DIFFERENCE, 2)
         return [f"A bare thermocouple will not do on this DAQ: one step of its converter is {step}. Add an amplifier."]
 
-    def prepare(self, rig: Rig) -> None:
-        pass
-
-    def ready(self, conditions: Mapping[str, float]) -> bool:
-        return True
-
-    def arm(self, rig: Rig) -> None:
-        self.release(rig)
-
     def release(self, rig: Rig) -> None:
         self._rail.off(rig)
 
     def zero(self, rig: Rig, cadence: Cadence) -> Zero:
         self._scan, self._reading_s = Scan(rig, self._pins, cadence, self._converter.clock_error), cadence.reading_s
+        lines, parts = [rig.calibration(pin) for pin in self._pins], len(self._zero_v)
+        self._offset_k = np.array([line.offset for line in lines[:parts]])
+        self._volts_per_ampere = self._shunt_ohm * [line.gain for line in lines[parts:]]
         self._zero_v = (zero := read_zero(self._scan, slice(len(self._zero_v), None))).volts
         return zero
 
@@ -149,8 +153,8 @@ class SelfHeating(Continuous):
         end_s, samples = self._scan.read(readings)
         volts, parts = medians(samples), len(self._zero_v)
         celsius, amperes = (
-            self._thermocouple.celsius(volts[:, :parts]),
-            (volts[:, parts:] - self._zero_v) / self._shunt_ohm,
+            self._thermocouple.celsius(volts[:, :parts]) - self._offset_k,
+            (volts[:, parts:] - self._zero_v) / self._volts_per_ampere,
         )
         amperes[volts[:, parts:] >= self._converter.full_scale_v] = np.inf
         silent = np.asarray(~np.isfinite(celsius).all(axis=0))

@@ -48,9 +48,9 @@ class GateRinging(PeakSwitching):
         self._probes = Probes(wiring.trigger, [tap], Timebase(1 / stress.frequency, self.trace_points))
         level = "The gate's on-level: the mean from 60 % to 90 % of the on-time."
         self.quantities = (
-            self._quantity("gate_peak", "V_GS peak", VOLTAGE, "The peak of the gate's overshoot.", 0.05),
+            self._quantity("gate_peak", "V_GS peak", VOLTAGE, "The peak of the gate's overshoot.", 0.05, gate=1),
             self._quantity(
-                "gate_level", "V_GS on", VOLTAGE, level, 0.05, "The same, before the probe's zero is taken out."
+                "gate_level", "V_GS on", VOLTAGE, level, 0.05, "The same, before the probe's zero is taken out.", gate=1
             ),
             self._quantity("ring_width", "overshoot width", TIME, "At half its height above the on-level.", 0.5e-9),
         )

@@ -48,7 +48,7 @@ class Lidar(Switching):
         taps = [Tap(str(n), slot.current, CURRENT, (0.0, self._on_s), 50.0) for n, slot in enumerate(slots)]
         self._probes = Probes(wiring.trigger, taps, Timebase(1.1 * self._on_s, self.trace_points))
         self.quantities = (
-            self._quantity("peak_current", "peak current", CURRENT, "The highest sample of the pulse.", 0.2),
+            self._quantity("peak_current", "peak current", CURRENT, "The highest sample of the pulse.", 0.2, current=1),
             self._quantity("pulse_width", "pulse width", TIME, "The width at half the peak.", 0.1e-9),
         )
 

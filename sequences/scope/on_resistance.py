@@ -7,6 +7,7 @@ import math
 from collections.abc import Mapping
 from typing import Annotated, Literal
 
+from calibration.lines import UNCALIBRATED
 from calibration.units import CURRENT, RESISTANCE, TIME, VOLTAGE, show
 from drivers.abilities import Converter, Timebase
 from drivers.link import OutOfBand
@@ -54,8 +55,17 @@ class OnResistance(Switching):
         window = " to ".join(show(edge, TIME) for edge in self._window)
         meaning = f"On-resistance in situ: mean V_DS over mean I_D, {window} after turn-on."
         self.quantities = (
-            self._quantity("rds_on", "R_DS(on)", RESISTANCE, meaning, 1e-5, f"The clipper's output. {AT_THE_PROBE}"),
-            self._quantity("drain_current", "I_D", CURRENT, "Mean in the same window.", 1e-3, AT_THE_PROBE),
+            self._quantity(
+                "rds_on",
+                "R_DS(on)",
+                RESISTANCE,
+                meaning,
+                1e-5,
+                f"The clipper's output. {AT_THE_PROBE}",
+                clipper=1,
+                current=-1,
+            ),
+            self._quantity("drain_current", "I_D", CURRENT, "Mean in the same window.", 1e-3, AT_THE_PROBE, current=1),
         )
         self.analysis = {"drift_model": stress.drift_model}
         return [
@@ -71,7 +81,7 @@ class OnResistance(Switching):
         if view.mean("current", self._off_window) > 0.25 * self._bus.current_limit_a:
             raise Destroyed("it conducts while its gate is off", view.signals)
 
-    def _resistance(self, view: View) -> tuple[dict[str, float], dict[str, float]]:
+    def _resistance(self, rig: Rig, view: View) -> tuple[dict[str, float], dict[str, float]]:
         self._require_blocking(view)
         volts, amperes = view.mean("clipper"), view.mean("current", self._window)
         if not LEAST_SIGNAL_V < amperes * view.taps["current"].volts_per_unit < math.inf:
@@ -84,7 +94,13 @@ class OnResistance(Switching):
         if math.isfinite(volts) and early > (1 + SETTLED_WITHIN) * late:
             raise OutOfBand("the clipper has not settled when the measurement starts. Raise wiring.clipper_settling")
         raw = {"rds_on": view.raw_v("clipper"), "drain_current": view.raw_v("current", self._window)}
-        return {"rds_on": volts / amperes, "drain_current": amperes}, raw
+        return {"rds_on": volts / amperes / self._warming(rig), "drain_current": amperes}, raw
+
+    def _warming(self, rig: Rig) -> float:
+        """By how much the heater's straying from its set point raises R_DS(on), if that has been calibrated."""
+        if self._oven is None or (line := rig.calibration("rds_on")) == UNCALIBRATED:
+            return 1.0
+        return line.indicated(self._oven.measure(rig)) / line.indicated(self._oven.temperature_c)
 
 
 class HardSwitchingStress(DrainStress):
@@ -118,7 +134,7 @@ class HardSwitching(OnResistance):
             raise Unworkable("wiring.bus_current", f"the load will draw {drawn}. Raise it, or the load_resistor")
 
     def _measure(self, rig: Rig, view: View) -> Block:
-        return self._block(view, *self._resistance(view))
+        return self._block(view, *self._resistance(rig, view))
 
 
 class UisStress(DrainStress):
@@ -141,7 +157,7 @@ class Uis(OnResistance, PeakSwitching):
         ring = (self._on_s, self._on_s + min(RING_S, 0.9 / stress.frequency - self._on_s))
         taps = [*self._taps(stress, wiring, 1.0), Tap("drain", wiring.drain, VOLTAGE, ring, stress.peak_voltage)]
         self._probes = Probes(wiring.trigger, taps, Timebase(1.05 * ring[1], self.trace_points))
-        self.quantities += (self._quantity("drain_peak", "V_DS peak", VOLTAGE, "The highest sample.", 0.5),)
+        self.quantities += (self._quantity("drain_peak", "V_DS peak", VOLTAGE, "The highest sample.", 0.5, drain=1),)
 
     def approach(self, rig: Rig) -> bool:
         view = self._probes.look(rig, self._frequency_hz)
@@ -151,5 +167,5 @@ class Uis(OnResistance, PeakSwitching):
     def _measure(self, rig: Rig, view: View) -> Block:
         self._require_blocking(view)
         self._peak.hold(rig, view.peak("drain"))
-        values, raw = self._resistance(view)
+        values, raw = self._resistance(rig, view)
         return self._block(view, values | {"drain_peak": view.peak("drain")}, raw)

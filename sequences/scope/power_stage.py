@@ -51,12 +51,10 @@ class PowerStage(Sequence):
         self.rated |= {} if celsius is None else {"temperature": celsius}
 
     def _quantity(
-        self, name: str, label: str, dimension: Dimension, meaning: str, step: float, raw: str = ""
+        self, name: str, label: str, dimension: Dimension, meaning: str, step: float, raw: str = "", **through: int
     ) -> Quantity:
-        ones = np.ones(self._parts)
-        return Quantity(
-            name, label, dimension, meaning, step * ones, np.inf * ones, (self._scope_name,) * len(ones), raw
-        )
+        ones, boards = np.ones(self._parts), (self._scope_name,) * self._parts
+        return Quantity(name, label, dimension, meaning, step * ones, np.inf * ones, boards, raw, through=through)
 
     def _stage_demands(self, bus_key: str) -> list[Demand]:
         return [

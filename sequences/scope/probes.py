@@ -59,12 +59,13 @@ def capture_cadence(sample_every_s: float) -> Cadence:
 
 @dataclass(frozen=True)
 class View:
-    """One shot, with each probe's zero and delay taken out."""
+    """One shot, with each probe's zero, gain and delay taken out."""
 
     taken_at: float
     taps: dict[str, Tap]
     traces: dict[str, Trace]
     zero_v: dict[str, float]
+    gains: dict[str, float]
 
     def cut(self, name: str, window: Window | None = None) -> tuple[Floats, Floats]:
         trace = self.traces[name]
@@ -84,7 +85,10 @@ class View:
         return math.inf if self.clipped(name) else waveforms.peak(*self.cut(name))[1]
 
     def raw_v(self, name: str, window: Window | None = None) -> float:
-        return float(self.cut(name, window)[1].mean()) * self.taps[name].volts_per_unit + self.zero_v[name]
+        return float(self.at_the_probe(name, window).mean())
+
+    def at_the_probe(self, name: str, window: Window | None = None) -> Floats:
+        return self.cut(name, window)[1] * (self.taps[name].volts_per_unit * self.gains[name]) + self.zero_v[name]
 
     @property
     def signals(self) -> tuple[Signal, ...]:
@@ -147,20 +151,22 @@ class Probes:
 
     def collect(self, rig: Rig, patience_s: float = TRIGGER_PATIENCE_S) -> View:
         taken_at, found = self._scope(rig).fetch([tap.probe.channel.channel for tap in self._taps.values()], patience_s)
-        traces = {}
+        traces, gains = {}, {name: rig.calibration(tap.probe.channel).gain for name, tap in self._taps.items()}
         for (name, tap), trace in zip(self._taps.items(), found, strict=True):
-            start_s = trace.start_s + self._trigger.delay - tap.probe.delay
+            skew_s = rig.calibration(f"skew:{tap.probe.channel}").offset
+            start_s = trace.start_s + self._trigger.delay - tap.probe.delay - skew_s
             end_s = start_s + len(trace.codes) * trace.step_s
             if not start_s <= tap.window[0] <= tap.window[1] - FEWEST_SAMPLES * trace.step_s <= end_s:
                 raise OutOfBand(f"{tap.probe.channel}: the record does not cover the time to be measured")
-            scale, offset = trace.scale / tap.volts_per_unit, (trace.offset - self._zero_v[name]) / tap.volts_per_unit
+            per_unit = tap.volts_per_unit * gains[name]
+            scale, offset = trace.scale / per_unit, (trace.offset - self._zero_v[name]) / per_unit
             traces[name] = replace(trace, start_s=start_s, scale=scale, offset=offset)
-        return View(taken_at, self._taps, traces, self._zero_v)
+        return View(taken_at, self._taps, traces, self._zero_v, gains)
 
     def _improve_range(self, rig: Rig, view: View, name: str) -> bool:
         if view.clipped(name):
             return self._range(rig, name, WIDER * self._top_v[name])
-        volts = view.cut(name)[1] * self._taps[name].volts_per_unit + self._zero_v[name]
+        volts = view.at_the_probe(name)
         needed_v = HEADROOM * float(max(volts.max(), -8 * volts.min()))
         return needed_v < TOO_SMALL * self._top_v[name] and self._range(rig, name, needed_v)
 

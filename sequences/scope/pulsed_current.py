@@ -41,8 +41,8 @@ class PulsedCurrent(PulseSweep):
         self._build_sweep(stress, wiring, len(slots), grid, at_drain=True)
         mean = f"Mean from {show(stress.average_from, TIME)} to the end of the pulse."
         self.quantities = (
-            self._quantity("drain_current", "I_D", CURRENT, mean, 0.1, AT_THE_PROBE),
-            self._quantity("drain_voltage", "V_DS", VOLTAGE, f"Kelvin-sensed. {mean}", 0.01, AT_THE_PROBE),
+            self._quantity("drain_current", "I_D", CURRENT, mean, 0.1, AT_THE_PROBE, current=1),
+            self._quantity("drain_voltage", "V_DS", VOLTAGE, f"Kelvin-sensed. {mean}", 0.01, AT_THE_PROBE, drain=1),
         )
         self.analysis = {"gate_width_m": stress.gate_width, "rating_voltage_v": stress.rating_voltage}
 

@@ -43,9 +43,11 @@ class ShortCircuit(PulseSweep):
         withstand = "From half the first rise of the current to its abrupt rise; none if the part survived."
         self.quantities = (
             self._quantity("withstand_time", "withstand time", TIME, withstand, 1e-9),
-            self._quantity("drain_current", "I_D", CURRENT, f"Mean {until}.", 0.1),
-            self._quantity("drain_voltage", "V_DS", VOLTAGE, f"Mean {until}.", 0.1),
-            self._quantity("energy", "energy", ENERGY, f"The integral of V_DS × I_D {until}.", 1e-6),
+            self._quantity("drain_current", "I_D", CURRENT, f"Mean {until}.", 0.1, current=1),
+            self._quantity("drain_voltage", "V_DS", VOLTAGE, f"Mean {until}.", 0.1, drain=1),
+            self._quantity(
+                "energy", "energy", ENERGY, f"The integral of V_DS × I_D {until}.", 1e-6, current=1, drain=1
+            ),
             self._quantity("junction_temperature", "T_J", TEMPERATURE, "Estimated from the mean power by then.", 1.0),
         )
         self.analysis = {"fault": stress.fault}

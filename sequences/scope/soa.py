@@ -57,9 +57,11 @@ class Soa(PulseSweep):
         self.settings = {**self.settings, "inside": dimension_of("1")}
         until = "up to the failure, or the end of the pulse"
         self.quantities = (
-            self._quantity("drain_current", "I_D", CURRENT, f"Mean {until}.", 0.01),
-            self._quantity("drain_voltage", "V_DS", VOLTAGE, f"Mean {until}.", 0.1),
-            self._quantity("energy", "energy", ENERGY, f"The integral of V_DS × I_D {until}.", 1e-6),
+            self._quantity("drain_current", "I_D", CURRENT, f"Mean {until}.", 0.01, current=1),
+            self._quantity("drain_voltage", "V_DS", VOLTAGE, f"Mean {until}.", 0.1, drain=1),
+            self._quantity(
+                "energy", "energy", ENERGY, f"The integral of V_DS × I_D {until}.", 1e-6, current=1, drain=1
+            ),
         )
         self.analysis = {
             "voltage_v": self._area.voltage,

@@ -129,5 +129,5 @@ class _Errand(socketserver.StreamRequestHandler):
         with suppress(OSError, ValueError, KeyError, TypeError):
             deed = json.loads(self.rfile.readline(LONGEST_LINE))
             with self.server.live.changing() as world:
-                world.operate(deed)
-            self.request.sendall(b"done\n")
+                reading = world.operate(deed)
+            self.request.sendall(json.dumps({"reading": reading}).encode() + b"\n")

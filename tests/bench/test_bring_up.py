@@ -100,3 +100,20 @@ def test_a_wrong_baud_rate_is_diagnosed(tmp_path):
     with serving(write_plan(tmp_path)) as bench, serial_port_to(bench.addresses["oven"], 19200) as port:
         edit(bench.station, {bench.addresses["oven"]: port})
         assert "set baud = 19200" in connect(bench).err
+
+
+def test_the_network_is_searched_only_when_asked(monkeypatch):
+    asked = []
+
+    class Manager:
+        visalib = None
+
+        def list_resources(self, query):
+            asked.append(query)
+            return ["TCPIP0::192.0.2.10::INSTR"] * query.startswith("TCPIP")
+
+    monkeypatch.setattr("pyvisa.ResourceManager", Manager)
+    monkeypatch.setattr("bench.engine.discovery._ni", lambda address: "")
+    assert "192.0.2.10" not in ganbench("instruments").out
+    assert asked == ["USB?*INSTR"]
+    assert "192.0.2.10" in ganbench("instruments", "--network").out

@@ -14,7 +14,7 @@ class Desk:
 
     def __init__(self, folder, kind="htgb"):
         self.job = read_job(write_plan(folder, kind=kind))
-        site = Rehearsal(self.job, RehearsalSettings(1), RunFolder(folder), None)
+        site = Rehearsal.of(self.job, RehearsalSettings(1), RunFolder(folder), None)
         self.clock, self.world, self.rig = site.clock, site._world, Rig(self.job.station, site)
 
     def __getitem__(self, name):

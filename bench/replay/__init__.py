@@ -1,0 +1,1 @@
+"""Running a record again: through simulated instruments and the engine, or through the detectors alone."""
