@@ -33,16 +33,19 @@ class Line:
 UNCALIBRATED = Line()
 
 
-def _student(freedom: float, coverage: float = COVERAGE) -> float:
-    from scipy.special import stdtrit
-
-    return float(stdtrit(freedom, (1 + coverage) / 2))
-
-
 def _expanded(scatter: float, freedom: int, accuracy: float) -> float:
-    """An accuracy is a limit, within which any error is taken to be as likely: its deviation is that over √3."""
-    combined = math.hypot(scatter, accuracy / math.sqrt(3))
-    return _student(freedom * (combined / max(scatter, combined / 100)) ** 4) * combined if combined else 0.0
+    """The half-width that holds 95 % of the sum of Student's t × `scatter`, and an even error within ±`accuracy`."""
+    from scipy.optimize import brentq
+    from scipy.special import stdtr
+
+    if scatter <= 1e-6 * accuracy:
+        return COVERAGE * accuracy
+    errors = accuracy * np.linspace(-0.9975, 0.9975, 400)
+
+    def excess(scatters: float) -> float:
+        return float(2 * stdtr(freedom, scatters - errors / scatter).mean() - 1 - COVERAGE)
+
+    return float(scatter * brentq(excess, 0.0, accuracy / scatter + 20, rtol=1e-3))
 
 
 def _polynomial(x: Floats, y: Floats, degree: int) -> tuple[Floats, Floats, float]:
@@ -56,6 +59,8 @@ def _polynomial(x: Floats, y: Floats, degree: int) -> tuple[Floats, Floats, floa
 
 def fit_line(true: Floats, indicated: Floats, accuracy: float, tolerance: float) -> Line:
     """By least squares. `accuracy` is the reference's, and `tolerance` the most bow; both are shares of the span."""
+    from scipy.special import stdtrit
+
     if len(np.unique(true)) < FEWEST_POINTS:
         raise Rejected(f"it has fewer than {FEWEST_POINTS} different levels, too few to show a line. Add some")
     size, span = float(np.abs(true).max()), float(np.ptp(indicated))
@@ -65,7 +70,7 @@ def fit_line(true: Floats, indicated: Floats, accuracy: float, tolerance: float)
     (offset, slope), (offset_error, slope_error), worst = _polynomial(x, indicated, 1)
     (_, _, curve), (_, _, curve_error), _ = _polynomial(x, indicated, 2)
     bow = abs(curve) * float(np.ptp(x)) ** 2 / 4 / span
-    if bow > tolerance and abs(curve) > _student(freedom - 1, CURVED_BEYOND) * curve_error:
+    if bow > tolerance and abs(curve) > stdtrit(freedom - 1, (1 + CURVED_BEYOND) / 2) * curve_error:
         raise Rejected(f"it is not linear: it bows by {bow:.2%} of its span. Is an amplifier near its limit?")
     if worst > 2.5 * tolerance * span:
         raise Rejected(f"the fit is poor: a point is {worst / span:.2%} of the span off the line. Check the contacts")

@@ -161,3 +161,9 @@ def killed_and_resumed(folder, kind, crash_at, tolerance_s=0.01, plan=None, **va
     assert_verdicts_true(found["duts"], truth, tolerance_s)
     assert [d["status"] == "failed" for d in found["duts"]] == [d["failed_at_s"] is not None for d in truth["duts"]]
     return bench.open_run(run), truth["duts"], ganbench("fit", run, "--json").json["results"]
+
+
+def calibrate(plan, *options):
+    result = ganbench("calibrate", plan.parent / "station.toml", "--sim", *options)
+    assert result.code == 0, result.err
+    return plan

@@ -24,6 +24,7 @@ from sequences.scan import choose_cadence
 READINGS_PER_TICK, MOST_READINGS_PER_TICK = 4, 6
 LEAST_A = 0.02  # below this, conduction cannot be told
 OVERSHOOT_K = 3.0
+ARRIVED_K = 2.5  # the steering stops a little short where a thermocouple reads low, or the room is cold
 LONGEST_COOLING = 10  # times t_off, where it ends on temperature
 Ends = Annotated[Literal["time", "temperature"], s.AnyCase]
 
@@ -200,7 +201,7 @@ class Iol(SelfHeating):
         )
         sound = self.live & ~loose & np.isfinite(block.values["temperature"][-1])
         hottest_c = [self._peak_c[group & sound].max() for group in self._groups.values() if (group & sound).any()]
-        arrived = stress.heating_ends_on == "temperature" and min(hottest_c, default=np.inf) >= stress.t_max - 1
+        arrived = stress.heating_ends_on == "temperature" and min(hottest_c, default=np.inf) >= stress.t_max - ARRIVED_K
         over = arrived or self._on_s >= stress.t_on * (1 - 1e-9)
         counted = not self._counted and (over or max(hottest_c, default=0) >= (stress.t_min + stress.t_max) / 2)
         self._counted |= counted

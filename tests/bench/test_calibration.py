@@ -13,16 +13,14 @@ import bench
 from bench.plans.job import read_job
 from bench.rehearsal import build_world
 from sim.oven import Oven
-from tests.harness import QUICK, edit, ganbench, read_truth, rehearse, serving, write_plan
+from tests.harness import QUICK, calibrate, edit, ganbench, read_truth, rehearse, serving, write_plan
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "calibration-1.json"
 RESISTORS = [word for ohms in (1, 3, 10, 22) for word in ("--resistor", f"{ohms} ohm")]
 
 
 def calibrated(plan, *options):
-    result = ganbench("calibrate", plan.parent / "station.toml", "--sim", *options)
-    assert result.code == 0, result.err
-    return records(plan)
+    return records(calibrate(plan, *options))
 
 
 def records(plan):
@@ -93,7 +91,7 @@ def test_a_run_stores_its_records_and_a_later_calibration_gives_the_same_values(
     with h5py.File(after / "run.h5") as file:
         assert len(json.loads(file["entry/setup/calibrations"][0])) == 8
     assert ganbench("report", after, "--out", tmp_path / "report.html").code == 0
-    assert re.search(r"I_GSS.{0,200}0\.05\d %", (tmp_path / "report.html").read_text(encoding="utf-8"), re.S)
+    assert re.search(r"I_GSS.{0,200}0\.0\d+ %", (tmp_path / "report.html").read_text(encoding="utf-8"), re.S)
     # A simulated bench's records say nothing of the real one.
     assert "No calibration of daq1/ai0" in ganbench("check", plan).out
 

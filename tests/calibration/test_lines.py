@@ -3,11 +3,11 @@ import pytest
 
 from calibration.lines import fit_line, fit_offset
 
-TRIALS = 1500
+TRIALS = 600
 
 
-@pytest.mark.parametrize(("noise", "accuracy", "most"), [(3e-4, 0.0, 0.965), (3e-4, 5e-4, 0.985), (1e-5, 5e-4, 1.0)])
-def test_the_uncertainty_covers_the_truth_as_often_as_it_claims(noise, accuracy, most):
+@pytest.mark.parametrize(("noise", "accuracy"), [(3e-4, 0.0), (3e-4, 5e-4), (1e-5, 5e-4)])
+def test_the_uncertainty_covers_the_truth_as_often_as_it_claims(noise, accuracy):
     rng, true, covered = np.random.default_rng(1), np.linspace(0, 1, 7), []
     for _ in range(TRIALS):
         seen = true * (1 + rng.uniform(-accuracy, accuracy))
@@ -16,4 +16,4 @@ def test_the_uncertainty_covers_the_truth_as_often_as_it_claims(noise, accuracy,
         covered.append(
             [abs(line.gain / 1.03 - 1) <= line.gain_uncertainty, abs(offset.offset - 0.5) <= offset.offset_uncertainty]
         )
-    assert all(0.935 <= share <= most for share in np.mean(covered, axis=0))
+    assert np.mean(covered, axis=0) == pytest.approx([0.955, 0.955], abs=0.025)

@@ -7,6 +7,7 @@ import bench
 from bench.store.folder import RunFolder
 from sim.fixtures.power_cycling import ON_TIME_EXPONENT, CurrentLoops
 from tests.harness import (
+    calibrate,
     ganbench,
     killed_and_resumed,
     process,
@@ -27,7 +28,7 @@ def iol(folder, cycles, plan=None, station=None, parts=4):
 @pytest.mark.parametrize(("factor", "t_on"), [(0.7, 30), (1, 30), (1.3, 30), (0.7, 120), (1.3, 120)])
 def test_the_hottest_part_is_within_3_k_from_the_fifth_cycle_and_never_overshoots(tmp_path, monkeypatch, factor, t_on):
     monkeypatch.setattr(CurrentLoops, "KELVINS_PER_WATT", 60 * factor)
-    run = Stepper(iol(tmp_path, 8, {'t_on = "30 s"': f't_on = "{t_on} s"'}, parts=8))
+    run = Stepper(calibrate(iol(tmp_path, 8, {'t_on = "30 s"': f't_on = "{t_on} s"'}, parts=8)))
     peaks = np.zeros((9, 8))
     while run.ending is None:
         cycle = run.engine.cycles.closed
@@ -82,7 +83,7 @@ def test_a_part_that_shorts_fails_and_the_rest_go_on(tmp_path):
 def test_check_warns_of_a_bare_thermocouple(tmp_path):
     bare = {'gain = 122.4, offset = "1.25 mV", cold_junction = "0 °C"': 'gain = 1, cold_junction = "25 °C"'}
     assert "bare thermocouple" in ganbench("check", iol(tmp_path, 5, station=bare)).out
-    assert "bare" not in ganbench("check", iol(tmp_path / "amplified", 5)).out
+    assert "bare thermocouple" not in ganbench("check", iol(tmp_path / "amplified", 5)).out
 
 
 def test_a_study_at_four_on_times_recovers_the_exponent(tmp_path, monkeypatch):

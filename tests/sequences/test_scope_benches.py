@@ -7,7 +7,16 @@ import numpy as np
 import pytest
 
 import bench
-from tests.harness import assert_verdicts_true, ganbench, killed_and_resumed, read_truth, rehearse, status, write_plan
+from tests.harness import (
+    assert_verdicts_true,
+    calibrate,
+    ganbench,
+    killed_and_resumed,
+    read_truth,
+    rehearse,
+    status,
+    write_plan,
+)
 
 
 def test_hard_switching_measures_on_resistance_and_its_slope(tmp_path):
@@ -114,7 +123,10 @@ def test_soa_passes_the_datasheet_area_and_fails_beyond_it(tmp_path):
 def test_htgb_reads_on_state_leakage_from_the_scope(tmp_path):
     run, truth, _ = killed_and_resumed(tmp_path, "htgb-scope", "100h", plan={'"1000 h"': '"600 h"'})
     assert sum(real["failed_at_s"] is not None for real in truth) == 2
-    averaged = bench.open_run(rehearse(write_plan(tmp_path / "daq", {'"1000 h"': '"2 h"'}, parts=3)))
+    calibrate(tmp_path / "plan.toml")
+    assert ganbench("recalibrate", tmp_path / "run", "--out", tmp_path / "later").code == 0
+    run = bench.open_run(tmp_path / "later")
+    averaged = bench.open_run(rehearse(calibrate(write_plan(tmp_path / "daq", {'"1000 h"': '"2 h"'}, parts=3))))
     assert run.readings().iloc[50].to_numpy() == pytest.approx(2 * averaged.readings().mean().to_numpy(), rel=0.02)
 
 
