@@ -167,6 +167,7 @@ class Sequence(ABC):
     leg: dict[str, float]  # the stress, as columns of a life table
     cutoffs: tuple[str, ...]  # instruments of which any one, made safe, takes the stress off
     rated: dict[str, float]  # the stress, by the name of the part's rating that it is held against
+    planned: Mapping[str, float] = {}  # those of the conditions that are held at one value
     clocks: Mapping[str, float] = {}  # other clocks, for each second of stress: "cycles" counts, the rest are seconds
     settings: Mapping[str, Dimension] = {}  # those that change from one reading to the next
     analysis: Mapping[str, Any] = {}  # what reports need to know, as JSON values

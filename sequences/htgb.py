@@ -87,6 +87,7 @@ class Htgb(Continuous):
         self.quantities, self.cools_under_bias = self._leakage.quantities, not self._leakage.trace_points
         self.trace_points = self._leakage.trace_points
         self.conditions = {"temperature": TEMPERATURE} | self._rail.conditions
+        self.planned = {"temperature": stress.temperature, "supply_voltage": wiring.supply_voltage}
         self.clocks = {"gate_on_time": waveform.duty}
         self.cutoffs = (wiring.gate.instrument, wiring.supply.instrument)
         self.rated = {"gate_voltage": stress.gate_voltage, "temperature": stress.temperature}

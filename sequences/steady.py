@@ -41,6 +41,11 @@ class Steady(Continuous):
         self.cutoffs = tuple(each.pin.instrument for each in (rail or oven,) if each)
         self.leg = {"temperature_c": oven.temperature_c} if oven else {}
         self.leg |= {"humidity": hygrometer.share} if hygrometer else {}
+        held = "current" if isinstance(rail, CurrentRail) else "voltage"
+        self.planned = {"temperature": oven.temperature_c} if oven else {}
+        self.planned |= {"humidity": hygrometer.share} if hygrometer else {}
+        if rail and not self.steps:
+            self.planned |= {f"supply_{held}": rail.current_limit_a if held == "current" else rail.highest_v}
         self.rated = {"temperature": oven.temperature_c} if oven else {}
         self.cools_under_bias = bool(oven and rail)
 

@@ -1,7 +1,7 @@
 """The names of a life table's condition columns, and the units that they carry."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 
 from bench.files.table import heading_parts
@@ -16,6 +16,7 @@ CANONICAL = {
     "frequency": ("frequency_hz", units.FREQUENCY),
 }
 SUFFIXES = {"_v": units.VOLTAGE, "_c": units.TEMPERATURE, "_a": units.CURRENT, "_hz": units.FREQUENCY}
+SHARES = ("duty", "humidity")
 SUFFIXES |= {"_s": units.TIME, "delta_t_k": units.TEMPERATURE_DIFFERENCE}
 Converter = Callable[[float], float]
 
@@ -42,3 +43,18 @@ def condition_column(heading: str) -> tuple[str, Converter]:
             size, offset = units.conversion(unit, dimension)
             return target, lambda value: float(f"{value * size + offset:.12g}")
     return name, float
+
+
+def _shown(name: str, value: float) -> str:
+    if dimension := dimension_of_column(name):
+        return units.show(value, dimension)
+    return f"{units.show(value, units.SHARE)} {name}" if name in SHARES and value <= 1 else f"{name} {value:g}"
+
+
+def condition_text(condition: Mapping[str, float]) -> str:
+    return ", ".join(_shown(name, value) for name, value in condition.items())
+
+
+def stress_text(leg: Mapping[str, float]) -> str:
+    """Without what is not applied."""
+    return condition_text({name: value for name, value in leg.items() if value or name == "temperature_c"})

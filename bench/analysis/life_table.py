@@ -88,7 +88,9 @@ def _role(heading: str) -> tuple[str, str] | None:
 
 def read_life_table(path: Path, wanted: frozenset[str] = frozenset()) -> LifeSource:
     """`wanted` names columns to take as conditions, besides those that look like one."""
-    table = read_table(path, lambda cells: any((_role(cell) or [""])[0] == "time" for cell in cells), 'a column "time"')
+    table = read_table(
+        path, lambda cells: any((_role(cell) or [""])[0] == "time" for cell in cells), 'a column "time"', "life"
+    )
     header_at = f"{path}, line {table.header_line}"
     columns: dict[str, int] = {}
     written: dict[str, str] = {}
@@ -129,7 +131,9 @@ def read_life_table(path: Path, wanted: frozenset[str] = frozenset()) -> LifeSou
     layout = f"{DELIMITER_NAMES[table.delimiter]}{', decimal commas' * (table.decimal_marks == ',')}"
     read_as = f"{path.name}: {len(time):,} rows under line {table.header_line}, with {layout}; {'; '.join(said)}"
     modes = [row[columns["mode"]] for row in table.rows] if "mode" in columns else None
-    return LifeSource(data, unit_s, notes=tuple(notes), in_cycles=in_cycles, modes=modes, read_as=(read_as,))
+    marks = [n for n in ignored if plain_name(table.header[n]) == "simulated"]
+    simulated = any(FLAG_WORDS.get(row[n].lower()) for n in marks for row in table.rows)
+    return LifeSource(data, unit_s, simulated, notes=tuple(notes), in_cycles=in_cycles, modes=modes, read_as=(read_as,))
 
 
 def _unit(written: str, place: str) -> tuple[float | None, bool]:

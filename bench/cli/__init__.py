@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from bench.cli import amending, calibrating, control, fitting, outside, preparing, results, running, waveform
+from bench.cli import amending, calibrating, control, fitting, outside, preparing, results, running, sharing, waveform
 from bench.errors import BadInput, BenchFailure
 
 app = typer.Typer(
@@ -23,8 +23,8 @@ PANELS: dict[str, tuple[Callable[..., None], ...]] = {
     "Prepare": (results.demo, preparing.init, preparing.check, preparing.sim),
     "Set up a bench": (preparing.instruments, calibrating.calibrate),
     "Run": (running.run, control.pause, running.resume, control.stop, control.safe),
-    "Amend": (amending.readpoint, amending.remove, amending.overrule),
-    "Results": (results.status, results.report, waveform.waveform, results.recover),
+    "Amend": (amending.readpoint, amending.remove, amending.overrule, amending.note),
+    "Results": (results.status, sharing.serve, sharing.report, sharing.export, waveform.waveform, results.recover),
     "Old data": (outside.import_, outside.replay, calibrating.recalibrate),
     "Lifetimes": (fitting.fit, fitting.size, fitting.project),
 }

@@ -1,4 +1,4 @@
-"""Commands that add to a run's verdicts: readpoint, remove and overrule."""
+"""Commands that add to a run's record: readpoint, remove, overrule and note."""
 
 import time
 from contextlib import closing
@@ -11,6 +11,7 @@ import typer
 from bench.cli import options
 from bench.cli.control import PATIENCE_S
 from bench.errors import BadInput, BenchFailure, suggestion
+from bench.store.records import printable
 
 if TYPE_CHECKING:
     from bench.engine.rulings import Order
@@ -20,15 +21,9 @@ Part = Annotated[str, typer.Argument(help="The part's name.", show_default=False
 Reason = Annotated[str, typer.Option(help="Why. It is stored with the run.", show_default=False)]
 
 
-def _checked(reason: str) -> str:
-    if not (0 < len(reason.strip()) <= 500 and reason.isprintable()):
-        raise BadInput("--reason takes 1 to 500 printable characters. Say why.")
-    return reason.strip()
-
-
 def _submit(folder: "RunFolder", order: "Order") -> None:
     """Through the run's engine if it has one, or else straight into its store."""
-    from bench.engine.rulings import Rulings
+    from bench.engine.rulings import Rulings, noted
     from bench.engine.stored import stored_job
     from bench.store.finishing import finish
     from bench.store.recorder import Recorder, reopen_journal
@@ -37,6 +32,8 @@ def _submit(folder: "RunFolder", order: "Order") -> None:
 
     def decide(snapshot: Snapshot) -> list[Record]:
         snapshot.require_whole()
+        if order.kind == "note":  # an imported run takes one too
+            return noted(order, snapshot.progress, time.time())
         try:
             return Rulings(stored_job(snapshot.header), snapshot.progress, snapshot.records(ReadPoint), time.time()).on(
                 order
@@ -172,7 +169,7 @@ def remove(run: options.Run, part: Part, reason: Reason) -> None:
     from bench.engine.rulings import Order
     from bench.store.folder import RunFolder
 
-    _submit(RunFolder.existing(run), Order("remove", _checked(reason), part))
+    _submit(RunFolder.existing(run), Order("remove", printable(reason, "--reason"), part))
 
 
 def overrule(
@@ -191,5 +188,15 @@ def overrule(
     if (word := next((each for each in STATUSES if each == status.strip().lower()), None)) is None:
         raise BadInput(f'--status "{status}" is not known. {suggestion(status, STATUSES)}')
     _submit(
-        RunFolder.existing(run), Order("overrule", _checked(reason), part, word, options.positive("--at", at, TIME))
+        RunFolder.existing(run),
+        Order("overrule", printable(reason, "--reason"), part, word, options.positive("--at", at, TIME)),
     )
+
+
+def note(run: options.Run, text: Annotated[str, typer.Argument(help="The note.", show_default=False)]) -> None:
+    """Add a note to a run's events. Reports show it."""
+    from bench.engine.rulings import Order
+    from bench.store.folder import RunFolder
+
+    _submit(RunFolder.existing(run), Order("note", printable(text, "A note")))
+    print("Noted.")

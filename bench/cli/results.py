@@ -1,4 +1,4 @@
-"""Commands that read results: status, report and recover; and the demo, which shows them."""
+"""Commands that read results: status and recover; and the demo, which shows them."""
 
 from functools import partial
 from itertools import count
@@ -33,18 +33,6 @@ def status(run: options.Run, as_json: options.Json = False) -> None:
 
         rows = ("rows stored", f"{snapshot.progress.rows.get('readings', 0):,}")
         open_console().print(overview(snapshot, [rows]), soft_wrap=False)
-
-
-def report(
-    runs: Annotated[list[Path], typer.Argument(help="The runs' folders.", show_default=False)],
-    out: Annotated[Path, typer.Option(help="The HTML file to write.")],
-) -> None:
-    """Write one self-contained HTML report of one or more runs."""
-    from bench.reports.html import write_report
-    from bench.store.folder import RunFolder
-
-    write_report([RunFolder.existing(run) for run in runs], out)
-    print(f"Wrote {out}.")
 
 
 def recover(run: options.Run, out: options.NewRun) -> None:
@@ -92,6 +80,7 @@ def demo(
             conclude(folder, outcome)
             return
     console.print("\nLife at the rated gate voltage", style="bold")
-    if result := write_report(list(folders.values()), out / "report.html"):
+    if result := write_report(list(folders.values()), out / "report.html", options.teller()):
         print_fit(result)
     console.print(f"\nOpen {out / 'report.html'} in a browser.")
+    console.print(f'To look through the runs themselves, run: ganbench serve "{out}"')

@@ -175,6 +175,8 @@ class Control:
     def enter(self, state: State, phase: str, reason: str = "", *, needs_operator: bool = False) -> None:
         attended = needs_operator or (self.pause_asked and phase != "ended")
         self.progress = replace(self.progress, state=state, phase=phase, reason=reason, needs_operator=attended)
+        if phase == "stress":
+            self.progress = replace(self.progress, out_of_band=None)
 
     def connect(self, part: int, connected: bool) -> bool:
         """False if the slot has no enable line."""

@@ -284,6 +284,8 @@ class Engine:
         c = self._c
         c.stress.stop()
         self._setbacks += 1
+        if isinstance(error, OutOfBand):
+            c.progress = replace(c.progress, out_of_band=str(error))
         if self._setbacks > MOST_SETBACKS:
             raise Ending("interrupted", f"{error} ({MOST_SETBACKS} restarts have not cured it)", needs_operator=True)
         if isinstance(error, OutOfBand) and self._release():

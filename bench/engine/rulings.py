@@ -18,7 +18,7 @@ from calibration.units import SHARE, show
 
 @dataclass(frozen=True)
 class Order:
-    kind: Literal["readings", "remove", "overrule"]
+    kind: Literal["readings", "remove", "overrule", "note", "remark"]  # a remark is a note that no person wrote
     reason: str = ""  # for readings, where they come from
     dut: str = ""
     status: Status = "removed"
@@ -33,12 +33,18 @@ def position_of(name: str, progress: Progress) -> int:
     return known.index(folded)
 
 
+def noted(order: Order, progress: Progress, utc: float) -> list[Record]:
+    return [Event(utc, progress.stress_time_s, "info", "note: " * (order.kind == "note") + order.reason)]
+
+
 class Rulings:
     def __init__(self, job: Job, progress: Progress, history: Sequence[ReadPoint], utc: float) -> None:
         self._job, self._progress, self._history, self._utc = job, progress, history, utc
 
     def on(self, order: Order) -> list[Record]:
         """Raises `BadInput` for an order that cannot stand."""
+        if order.kind in ("note", "remark"):
+            return noted(order, self._progress, self._utc)
         if order.kind == "readings":
             return [
                 record for name, values in order.readings.items() for record in self._read(name, values, order.reason)

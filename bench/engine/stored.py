@@ -10,6 +10,7 @@ from bench.errors import BadInput
 from bench.files.document import Document
 from bench.plans.calibrations import chains_by_quantity, standing
 from bench.plans.job import Job, cycle_s, load_job
+from bench.store.envelope import with_envelopes
 from bench.store.layout import streams_for
 from bench.store.records import Header, Measured, Progress, RehearsalSettings, SourceFile, Turn, Verdict
 from drivers.abilities import Identity
@@ -30,7 +31,7 @@ def header_for(
     rehearsal: RehearsalSettings | None,
 ) -> Header:
     sequence, simulated = job.sequence, bool(rehearsal) or job.station.settings.simulated
-    return Header(
+    header = Header(
         software=f"ganbench {version('ganbench')}",
         simulated=simulated or any(i.simulated for i in identities.values()),
         started_utc=utc,
@@ -59,8 +60,10 @@ def header_for(
             "steps": (steps := sequence.steps)
             and {"name": steps.name, "unit": steps.dimension.symbol, "levels": steps.levels},
             "shifts": {c.quantity: c.threshold for c in job.criteria if c.kind == "shift"},
+            "planned": dict(sequence.planned),
         },
     )
+    return with_envelopes(header)
 
 
 def first_progress(job: Job, utc: float, simulator: dict[str, Any] | None) -> Progress:

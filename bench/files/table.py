@@ -137,10 +137,13 @@ def _find_row(
     raise BadInput(f"{path}: no table was found in its first {MOST_TITLE_ROWS} lines. It needs {wanted}.")
 
 
-def read_table(path: Path, is_header: Callable[[list[str]], bool], wanted: str) -> Table:
-    """The table under the first row that `is_header` accepts. `wanted` describes that row."""
+def read_table(path: Path, is_header: Callable[[list[str]], bool], wanted: str, sheet: str = "") -> Table:
+    """The table under the first row that `is_header` accepts. `wanted` describes that row.
+
+    If a workbook has a `sheet` of this name, its others are passed over.
+    """
     if _is_workbook(path):
-        return next(_read_workbook(path, is_header, wanted, None))
+        return next(_read_workbook(path, is_header, wanted, None, sheet))
     lines = read_text(path, MOST_BYTES).split("\n")
     start, delimiter = _find_row(path, lines, is_header, f"a header row with {wanted}")
     return next(_read_body(path, lines, start, _cells(lines[start], delimiter), delimiter))
@@ -181,10 +184,10 @@ def read_numbers(path: Path, is_data: Callable[[list[str]], bool], wanted: str) 
 
 
 def _read_workbook(
-    path: Path, is_header: Callable[[list[str]], bool], wanted: str, most_cells: int | None
+    path: Path, is_header: Callable[[list[str]], bool], wanted: str, most_cells: int | None, sheet: str = ""
 ) -> Iterator[Table]:
     tables = {}
-    for name, rows in read_sheets(path):
+    for name, rows in read_sheets(path, sheet):
         top = [[_tidy(cell) for cell in row] or [""] for row in rows[:MOST_TITLE_ROWS]]
         if (start := next((n for n, cells in enumerate(top) if is_header(cells)), None)) is not None:
             tables[name] = start, top[: start + 1], rows

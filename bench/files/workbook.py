@@ -17,8 +17,8 @@ def _text(cell: object) -> str:
     return "" if cell is None else str(cell)
 
 
-def read_sheets(path: Path) -> list[tuple[str, list[list[str]]]]:
-    """Each visible sheet's name and rows. A formula gives the value that was last worked out."""
+def read_sheets(path: Path, preferred: str) -> list[tuple[str, list[list[str]]]]:
+    """Each visible sheet's name and rows, or only the `preferred` one's. A formula gives the value that was last worked out."""
     import openpyxl
 
     try:
@@ -27,7 +27,8 @@ def read_sheets(path: Path) -> list[tuple[str, list[list[str]]]]:
                 raise BadInput(f"{path}: it unpacks to more than {MOST_UNPACKED_BYTES / 1e6:g} MB. Save it as CSV.")
         with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
             sheets = []
-            for sheet in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
+            found = openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets
+            for sheet in [each for each in found if each.title.lower() == preferred] or found:
                 if sheet.sheet_state == "visible":
                     sheet.reset_dimensions()  # they are only a claim
                     rows = sheet.iter_rows(values_only=True)

@@ -19,7 +19,7 @@ from bench.imports.tables import read_table_log
 from bench.plans.plan import MOST_DUTS
 from bench.store import layout
 from bench.store.finishing import write_finished
-from bench.store.folder import RunFolder
+from bench.store.folder import RunFolder, nearest_folder
 from bench.store.records import Column, Dut, Header, Measured, Progress, Stream, Verdict
 
 Series = tuple[str | None, str]
@@ -31,7 +31,7 @@ def import_log(
     folder.require_unused()
     reader = read_tdms if read_bytes(path, 4) == b"TDSm" else read_lvm if path.suffix.lower() == ".lvm" else None
     log = (reader or read_table_log)(path, hints)
-    with tempfile.TemporaryDirectory(prefix=".import-", dir=folder.nearest_parent) as scratch:
+    with tempfile.TemporaryDirectory(prefix=".import-", dir=nearest_folder(folder.path)) as scratch:
         spool = Spool(Path(scratch))
         for batch in log.batches:
             spool.add(batch)

@@ -17,7 +17,7 @@ from bench.plans.plan import Judging
 from bench.replay.playing import RECORD_ENDS, Playback
 from bench.replay.rows import Series, judge_rows
 from bench.store.finishing import write_derived
-from bench.store.folder import RunFolder
+from bench.store.folder import RunFolder, nearest_folder
 from bench.store.records import Event, Verdict
 from bench.store.snapshot import Snapshot
 from calibration.units import TIME, dimension_of, show
@@ -52,7 +52,7 @@ def rejudge(
         as_run = [Verdict(**each) for each in origin["verdicts"]] if "verdicts" in origin else list(progress.verdicts)
         trial = _Trial(snapshot, job, plan, as_run)
         if job and not how.detect_only:
-            trial.play(job, Playback(snapshot, job, how.speed), target.nearest_parent, tell)
+            trial.play(job, Playback(snapshot, job, how.speed), nearest_folder(target.path), tell)
         elif not how.detect_only:
             trial.warnings.append(
                 "An imported log has no instruments to simulate, so its rows were judged as they are."

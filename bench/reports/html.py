@@ -1,31 +1,27 @@
 """Self-contained HTML files: of runs, of a fit, and of a projection."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import jinja2
-import numpy as np
-
 from bench.analysis.calibrations import uncertainties
+from bench.analysis.conditions import conditions_held
 from bench.analysis.kinds import results_of
 from bench.analysis.life_table import LifeSource
-from bench.analysis.sources import join, life_of
-from bench.analysis.study import FitResult, Question, study
+from bench.analysis.result import Result
+from bench.analysis.study import FitResult, Question
 from bench.errors import BadInput
 from bench.files.text import require_new, write_new
 from bench.reports import endurance_plots, plots, scope_plots
 from bench.reports.canvas import Picture
-from bench.reports.life_plots import life_pictures
-from bench.reports.overview import clock_lines, when
-from bench.reports.wording import fit_lines, fit_tables, lead
+from bench.reports.conclusion import Conclusion, conclude
+from bench.reports.overview import clock_lines
+from bench.reports.templating import environment
 from bench.store.folder import RunFolder
-from bench.store.records import Gap
+from bench.store.records import Amendment, Event, Gap
 from bench.store.snapshot import Snapshot
-from calibration.units import TIME, show
 from lifetime import LifeFit
 from lifetime.mission import Hazard
 
@@ -34,38 +30,23 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Conclusion:
-    result: FitResult | None
-    refusal: str = ""
-    pictures: Sequence[Picture] = ()
+class Leg:
+    """What a report shows of one run."""
+
+    name: str
+    run: Snapshot
+    clocks: list[tuple[str, str]]
+    conditions: Result
+    results: list[Result]
+    pictures: list[Picture]
+    gaps: list[Gap]
+    amendments: list[Amendment]
+    notes: list[Event]
+    calibrations: list[Result]
 
 
 def _write(template: str, target: Path, **values: Any) -> None:
-    environment = jinja2.Environment(loader=jinja2.FileSystemLoader(Path(__file__).parent / "pages"), autoescape=True)
-    environment.globals.update(
-        when=when, clock_lines=clock_lines, lead=lead, fit_lines=fit_lines, fit_tables=fit_tables
-    )
-    environment.filters["time"] = lambda seconds: "-" if seconds is None else show(seconds, TIME)
-    environment.filters["utc"] = lambda utc: f"{datetime.fromtimestamp(utc, UTC):%Y-%m-%d %H:%M} UTC"
-    write_new(target, environment.get_template(template).render(values).encode("utf-8"))
-
-
-def _conclude(snapshots: Sequence[Snapshot]) -> Conclusion:
-    """Legs that differ in gate voltage alone get a power law down to the rating; any others a common shape."""
-    if len({(snapshot.header.part, snapshot.header.sequence) for snapshot in snapshots}) > 1:
-        return Conclusion(None, "the runs are of different parts or kinds of test")
-    source, header = join([life_of(snapshot) for snapshot in snapshots]), snapshots[0].header
-    if not source.kind.life_first and not (source.kind.has_life and source.data.failures > 1):
-        return Conclusion(None)
-    varied = [name for name, values in source.data.conditions.items() if len(np.unique(values)) > 1]
-    rating = header.ratings.get("gate_voltage") if header.sequence == "htgb" else None
-    at = {"voltage_v": rating} if varied == ["voltage_v"] and rating else {}
-    question = Question(relations=dict.fromkeys(at, "power"), common_shape=bool(varied and not at), at=at)
-    try:
-        result, fit = study(source, question)
-    except ValueError as error:
-        return Conclusion(None, str(error))
-    return Conclusion(result, pictures=life_pictures(source, question, result, fit) if fit else ())
+    write_new(target, environment().get_template(template).render(values).encode("utf-8"))
 
 
 def write_fit(
@@ -76,14 +57,13 @@ def write_fit(
     paths: Sequence[Path],
     target: Path,
 ) -> None:
-    pictures = life_pictures(source, question, result, fit) if result and fit else ()
     title = f"Life fit of {', '.join(path.resolve().name for path in paths)}"
     _write(
         "fit.html",
         target,
         title=title,
         simulated=source.simulated,
-        conclusion=Conclusion(result, "", pictures),
+        conclusion=Conclusion.of(source, question, result, fit) if result else Conclusion(),
         source=source,
     )
 
@@ -99,25 +79,47 @@ def write_projection(projection: "Projection", hazards: Mapping[str, Hazard], ta
 
 def _pictures(snapshot: Snapshot) -> list[Picture]:
     own = endurance_plots.cycles if snapshot.header.counts_cycles else plots.traces
-    drawers = [scope_plots.PLOTS.get(snapshot.header.sequence, own), scope_plots.waveforms, endurance_plots.read_points]
+    drawers = [
+        scope_plots.PLOTS.get(snapshot.header.sequence, own),
+        plots.captures,
+        scope_plots.waveforms,
+        endurance_plots.read_points,
+    ]
     drawers[:0] = [endurance_plots.staircase] * bool(snapshot.header.analysis.get("steps"))
     return [picture for draw in drawers for picture in draw(snapshot)]
 
 
-def write_report(folders: Sequence[RunFolder], target: Path) -> FitResult | None:
+def _leg(snapshot: Snapshot, name: str) -> Leg:
+    records = snapshot.records()
+    return Leg(
+        name,
+        snapshot,
+        clock_lines(snapshot),
+        conditions_held(snapshot),
+        results_of(snapshot),
+        _pictures(snapshot),
+        [each for each in (*records, snapshot.progress.gap) if isinstance(each, Gap)],
+        [each for each in records if isinstance(each, Amendment)],
+        [each for each in records if isinstance(each, Event) and each.message.startswith("note: ")],
+        uncertainties(snapshot),
+    )
+
+
+def write_report(folders: Sequence[RunFolder], target: Path, tell: Callable[[str], None]) -> FitResult | None:
     require_new(target)
-    if len({folder.path.resolve() for folder in folders}) < len(folders):
+    paths = [folder.path.resolve() for folder in folders]
+    if len(set(paths)) < len(paths):
         raise BadInput("A run is named twice, which would count its parts twice. Name each once.")
+    alike = len({path.name for path in paths}) < len(paths)
     with ExitStack() as stack:
-        snapshots = [stack.enter_context(Snapshot(folder)) for folder in folders]
-        runs = [
-            (snapshot, [*results_of(snapshot), *uncertainties(snapshot)], _pictures(snapshot), snapshot.records(Gap))
-            for snapshot in snapshots
-        ]
-        conclusion = _conclude(snapshots)
-        title, simulated = (
-            f"{snapshots[0].header.part}: {snapshots[0].header.sequence} test",
-            any(s.header.simulated for s in snapshots),
+        snapshots, legs = [stack.enter_context(Snapshot(folder)) for folder in folders], []
+        for snapshot, path in zip(snapshots, paths, strict=True):
+            tell(f"reading {path.name}")
+            legs.append(_leg(snapshot, f"{path.parent.name}/" * alike + path.name))
+        conclusion, headers = conclude(snapshots), [snapshot.header for snapshot in snapshots]
+        parts, kinds = (", ".join(dict.fromkeys(getattr(h, key) for h in headers)) for key in ("part", "sequence"))
+        simulated = any(header.simulated for header in headers)
+        _write(
+            "runs.html", target, title=f"{parts}: {kinds} test", simulated=simulated, legs=legs, conclusion=conclusion
         )
-        _write("runs.html", target, title=title, simulated=simulated, runs=runs, conclusion=conclusion)
     return conclusion.result

@@ -9,7 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 from bench.reports.console import pairs
-from bench.store.records import Verdict
+from bench.store.records import Header, Progress, Verdict
 from bench.store.snapshot import Snapshot
 from bench.store.status import status_of
 from calibration.units import TIME, dimension_of, show
@@ -73,17 +73,23 @@ def overview(snapshot: Snapshot, extra: list[tuple[str, str]], *, compact: bool 
     return Group(*parts)
 
 
-def _duts(snapshot: Snapshot, compact: bool) -> Table:
-    measured, verdicts = snapshot.header.measured[0], snapshot.progress.verdicts
-    latest = snapshot.progress.latest.get(measured.name, [math.nan] * len(verdicts))
-    shown = [
-        "clipped"
+def latest_readings(header: Header, progress: Progress) -> list[str]:
+    """Of the main quantity, for each part that is still in the test."""
+    measured = header.measured[0]
+    latest = progress.latest.get(measured.name, [math.nan] * len(header.duts))
+    return [
+        "-"
+        if v.status != "survived"
+        else "clipped"
         if math.isinf(value)
         else show(value, dimension_of(measured.unit), 3)
-        if v.status == "survived"
-        else "-"
-        for v, value in zip(verdicts, latest, strict=True)
+        for v, value in zip(progress.verdicts, latest, strict=True)
     ]
+
+
+def _duts(snapshot: Snapshot, compact: bool) -> Table:
+    measured, verdicts = snapshot.header.measured[0], snapshot.progress.verdicts
+    shown = latest_readings(snapshot.header, snapshot.progress)
     if compact and len(verdicts) > MOST_ROWS:
         # Side by side, so that 64 parts fit on one screen.
         cells = [

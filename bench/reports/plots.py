@@ -1,12 +1,16 @@
 """Each part's readings against stress time."""
 
+from itertools import islice
+
 import numpy as np
 from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter
 
 from bench.analysis.traces import binned
-from bench.reports.canvas import FAILED, REMOVED, SURVIVED, Picture, image, literal, single, time_unit
+from bench.reports.canvas import FAILED, REMOVED, SURVIVED, Picture, colour, image, legend, literal, single, time_unit
 from bench.store.snapshot import Snapshot
+
+MOST_CAPTURES = 4
 
 
 def traces(snapshot: Snapshot) -> list[Picture]:
@@ -41,3 +45,20 @@ def traces(snapshot: Snapshot) -> list[Picture]:
     ]
     axes.legend(handles=keys, frameon=False, ncols=3, loc="lower right")
     return [(f"{measured.label} of each part against stress time", image(figure, snapshot.header.simulated))]
+
+
+def captures(snapshot: Snapshot) -> list[Picture]:
+    """The DAQ's samples around the first few failures."""
+    if not snapshot.progress.rows.get("captures"):
+        return []
+    rows = np.concatenate(list(islice(snapshot.arrays("captures"), 2)))
+    parts = list(dict.fromkeys(rows["dut"].tolist()))[:MOST_CAPTURES]
+    unit_s, unit = time_unit(float(np.abs(rows["offset"]).max()))
+    figure, axes = single(2.8)
+    for number, part in enumerate(parts):
+        mine, name = rows[rows["dut"] == part], literal(snapshot.header.duts[part].name)
+        mine = mine[mine["stress_time"] == mine["stress_time"][0]]
+        axes.plot(mine["offset"] / unit_s, mine["raw"], color=colour(number), linewidth=0.8, label=name)
+    axes.set(xlabel=f"time from the first reading that met the criterion ({unit})", ylabel="at the converter (V)")
+    legend(axes, "upper left")
+    return [("The samples around the first failures", image(figure, snapshot.header.simulated))]

@@ -3,19 +3,11 @@
 import math
 from collections.abc import Callable, Mapping
 
-from bench.analysis.columns import dimension_of_column
+from bench.analysis.columns import condition_text
 from bench.analysis.result import Field, Result
 from bench.analysis.study import Figure, FitResult, Rival
-from calibration import units
 
 _COEFFICIENTS = {"exponent_n": "power-law exponent n", "activation_energy_ev": "activation energy (eV)"}
-
-
-def condition_text(condition: Mapping[str, float]) -> str:
-    return ", ".join(
-        units.show(value, dimension) if (dimension := dimension_of_column(name)) else f"{name} {value:g}"
-        for name, value in condition.items()
-    )
 
 
 def fraction_text(fraction: float) -> str:

@@ -71,12 +71,21 @@ def write_finished(
     folder: RunFolder, header: Header, progress: Progress, pieces: Iterable[tuple[str, int, bytes]]
 ) -> None:
     """A whole run at once, from (stream, rows, body). It appears whole or not at all."""
+    from bench.store.envelope import SOURCES, Envelope, with_envelopes
+
     counts: dict[str, int] = {}
+    envelopes = Envelope.all_of(header := with_envelopes(header))
+
+    def placed(stream: str, rows: int, body: bytes) -> Piece:
+        counts[stream] = counts.get(stream, 0) + rows
+        return stream, counts[stream] - rows, rows, body
 
     def counted() -> Iterator[Piece]:
         for stream, rows, body in pieces:
-            yield stream, counts.get(stream, 0), rows, body
-            counts[stream] = counts.get(stream, 0) + rows
+            if stream not in SOURCES.values():
+                yield placed(stream, rows, body)
+            if stream in envelopes and len(spans := envelopes[stream].feed(body)):
+                yield placed(envelopes[stream].name, len(spans), spans.tobytes())
 
     folder.create()
     with folder.claimed():

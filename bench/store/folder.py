@@ -25,6 +25,11 @@ def replace_durably(draft: Path, target: Path) -> None:
             os.close(folder)
 
 
+def nearest_folder(path: Path) -> Path:
+    """Above `path`, for scratch files: the system's own temporary folder may be small, or in memory."""
+    return next(each for each in path.resolve().parents if each.is_dir())
+
+
 @dataclass(frozen=True)
 class RunFolder:
     path: Path
@@ -47,11 +52,6 @@ class RunFolder:
     @property
     def truth(self) -> Path:
         return self.path / "truth.json"
-
-    @property
-    def nearest_parent(self) -> Path:
-        """For scratch files, since the system's own temporary folder may be small, or in memory."""
-        return next(each for each in self.path.resolve().parents if each.is_dir())
 
     @property
     def holds_run(self) -> bool:

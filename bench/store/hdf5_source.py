@@ -1,7 +1,7 @@
 """Reading `run.h5`, whether it is finished, live, abandoned or damaged."""
 
 import io
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -40,6 +40,7 @@ class Hdf5Source:
         self._file: Any = None
         self._padded: _Padded | None = None
         self._header: Header | None = None
+        self._datasets: dict[tuple[str, str], Any] = {}
         self.truncated = False
         try:
             self._file = h5py.File(path, "r", locking=False, **SMALL_CACHE)
@@ -68,14 +69,16 @@ class Hdf5Source:
         except UNREADABLE:
             return 0
 
-    def pieces(self, stream: str, start: int, stop: int) -> Iterator[Piece]:
+    def pieces(self, stream: str, start: int, stop: int, only: Container[str] | None = None) -> Iterator[Piece]:
+        """Columns that are not in `only` are left as zeros."""
         if stream == "records":
             yield from (("records", n, 1, line) for n, line in enumerate(self._records()) if start <= n < stop)
             return
         try:
             self._header = self._header or Header.decode(self.document("header") or b"")
             dtype = self._header.stream(stream).dtype(len(self._header.duts))
-            datasets = {name: self._file["entry"][stream][name] for name in dtype.names or ()}
+            names = [name for name in dtype.names or () if only is None or name in only]
+            datasets = {name: self._dataset(stream, name) for name in names}
             stop = min(stop, *(dataset.shape[0] for dataset in datasets.values()))
             chunk = datasets["stress_time"].chunks[0]
         except UNREADABLE:
@@ -84,7 +87,7 @@ class Hdf5Source:
         def read(first: int, last: int, step: int) -> Iterator[Piece]:
             while first < last:
                 end = min((first // step + 1) * step, last)
-                rows = np.empty(end - first, dtype)
+                rows = np.zeros(end - first, dtype)
                 try:
                     for name, dataset in datasets.items():
                         self._require_stored(dataset, end - 1)
@@ -102,6 +105,11 @@ class Hdf5Source:
         for file in (self._file, self._padded):
             with suppress(AttributeError, *UNREADABLE):
                 file.close()  # type: ignore[union-attr]
+
+    def _dataset(self, stream: str, name: str) -> Any:
+        if (stream, name) not in self._datasets:
+            self._datasets[stream, name] = self._file["entry"][stream][name]
+        return self._datasets[stream, name]
 
     def _require_stored(self, dataset: Any, row: int) -> None:
         """An uncompressed chunk that is missing or cut off would read as zeros, with no error."""

@@ -11,14 +11,24 @@ import numpy as np
 
 from bench.store.hdf5_source import SMALL_CACHE
 from bench.store.journal import Piece
-from bench.store.records import Amendment, Calibration, Event, Gap, Header, Progress, ReadPoint, Record, Verdict, encode
+from bench.store.records import (
+    Amendment,
+    Calibration,
+    Event,
+    Gap,
+    Header,
+    Progress,
+    ReadPoint,
+    Record,
+    Verdict,
+    encode,
+    unit_of,
+)
 
 # The 1.10 format is the oldest with SWMR, and it has checksums on its metadata.
 LIBVER = ("v110", "v110")
 CHUNK_VALUES = 16384
 WAVEFORMS_PER_CHUNK = 16
-# A record's numbers, by how their names end.
-UNITS = {"s": "s", "utc": "s", "v": "V", "a": "A", "ohm": "ohm", "cycles": "1", "cycles_end": "1", "step": "1"}
 PACKED = {"compression": "gzip", "compression_opts": 3}
 
 
@@ -39,7 +49,7 @@ def _table(entry: Any, name: str, kind: type[Record], records: Sequence[Record])
     group = _group(entry, name, "NXcollection")
     for field in fields(kind):
         values = [getattr(record, field.name) for record in records if isinstance(record, kind)]
-        if unit := UNITS.get(field.name.rpartition("_")[2]) or UNITS.get(field.name):
+        if unit := unit_of(field.name):
             group.create_dataset(field.name, data=np.array(values, dtype=float)).attrs["units"] = unit
         else:
             _texts(group, field.name, values)

@@ -96,6 +96,11 @@ class JournalSource:
         found = self._select("SELECT body, crc FROM documents WHERE name = ?", name)
         return bytes(found[0][0]) if found and _intact(*found[0]) else None
 
+    def start_of(self, stream: str, row: int) -> int:
+        """The first row of the piece that holds this one."""
+        found = self._select("SELECT max(first_row) FROM pieces WHERE stream = ? AND first_row <= ?", stream, row)
+        return found[0][0] if found and isinstance(found[0][0], int) else row
+
     def pieces(self, stream: str, start: int, stop: int) -> Iterator[Piece]:
         """The readable pieces that begin in rows `start` to `stop`."""
         query = "SELECT first_row, rows, body, crc FROM pieces WHERE stream = ? AND first_row >= ? ORDER BY 1 LIMIT ?"

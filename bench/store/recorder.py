@@ -4,6 +4,7 @@ from contextlib import closing, suppress
 from dataclasses import replace
 from typing import Any
 
+from bench.store.envelope import ROWS, Envelope
 from bench.store.folder import RunFolder, replace_durably
 from bench.store.hdf5_source import UNREADABLE
 from bench.store.hdf5_writer import Hdf5Writer
@@ -34,9 +35,16 @@ class Recorder:
         with Snapshot(folder, live=True) as snapshot:
             snapshot.require_whole()
             self.header, self.progress = snapshot.header, snapshot.progress
+            self._envelopes, counts = Envelope.all_of(self.header), self.progress.rows
+            for source, envelope in self._envelopes.items():
+                count = counts.get(source, 0)
+                for rows in snapshot.window(source, count - count % ROWS, count):
+                    envelope.feed(rows.tobytes())
         self._journal = JournalWriter(folder.journal)
         self._live: Hdf5Writer | None = None
-        self._rows: dict[str, list[Any]] = {}
+        self._rows: dict[str, list[bytes]] = {}
+        self._fresh: dict[str, list[bytes]] = {}  # not yet in an envelope, which must take each row once
+        self._sizes = {stream.name: stream.dtype(len(self.header.duts)).itemsize for stream in self.header.streams}
         self._records: list[Record] = []
 
     def follow(self) -> bool:
@@ -62,12 +70,16 @@ class Recorder:
 
     def add_rows(self, stream: str, rows: Any) -> None:
         if len(rows):
-            self._rows.setdefault(stream, []).append(rows)
+            self._rows.setdefault(stream, []).append(body := rows.tobytes())
+            if stream in self._envelopes:
+                self._fresh.setdefault(stream, []).append(body)
 
     def add(self, record: Record) -> None:
         self._records.append(record)
 
     def commit(self, progress: Progress) -> None:
+        for source, envelope in self._envelopes.items():
+            self.add_rows(envelope.name, envelope.feed(b"".join(self._fresh.pop(source, ()))))
         counts = dict(self.progress.rows)
         pieces: list[Piece] = []
 
@@ -77,8 +89,8 @@ class Recorder:
 
         for record in self._records:
             add("records", 1, encode_record(record))
-        for stream, arrays in self._rows.items():
-            add(stream, sum(map(len, arrays)), b"".join(array.tobytes() for array in arrays))
+        for stream, bodies in self._rows.items():
+            add(stream, sum(map(len, bodies)) // self._sizes[stream], b"".join(bodies))
         progress = replace(progress, rows=counts)
         self._journal.commit(pieces, progress)
         self.progress, self._rows, self._records = progress, {}, []

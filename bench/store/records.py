@@ -4,6 +4,8 @@ import json
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
+from bench.errors import BadInput
+
 if TYPE_CHECKING:
     import numpy as np
 
@@ -13,6 +15,23 @@ State = Literal["running", "paused", "interrupted", "stopped", "finished"]
 Status = Literal["survived", "failed", "removed"]
 STATUSES: tuple[Status, ...] = ("survived", "failed", "removed")
 Level = Literal["info", "notice", "warning", "alarm"]  # all but info are sent as alerts
+
+
+# A record's numbers, by how their names end.
+UNITS = {"s": "s", "utc": "s", "v": "V", "a": "A", "ohm": "ohm", "cycles": "1", "cycles_end": "1", "step": "1"}
+LONGEST_REMARK = 500
+
+
+def unit_of(name: str) -> str | None:
+    """Of a record's field. None for text."""
+    return UNITS.get(name.rpartition("_")[2]) or UNITS.get(name)
+
+
+def printable(text: object, what: str) -> str:
+    """A person's remark, as it may be stored."""
+    if not (isinstance(text, str) and 0 < len(text.strip()) <= LONGEST_REMARK and text.isprintable()):
+        raise BadInput(f"{what} takes 1 to {LONGEST_REMARK} printable characters, on one line.")
+    return text.strip()
 
 
 def encode(value: Any) -> bytes:
@@ -106,7 +125,10 @@ class Header:
 
     @property
     def counts_cycles(self) -> bool:
-        return any(stream.name == "cycles" for stream in self.streams)
+        return self.has_stream("cycles")
+
+    def has_stream(self, name: str) -> bool:
+        return any(stream.name == name for stream in self.streams)
 
     def stream(self, name: str) -> Stream:
         return next(stream for stream in self.streams if stream.name == name)
@@ -276,6 +298,7 @@ class Progress:
     step: int | None = None  # the level that is applied, from 0
     read_at: float = -1.0  # where the last planned read point was held
     measurings: int = 0  # how often the meter has been through the parts
+    out_of_band: str | None = None  # what took the stress off, until it is on again
 
     @property
     def totals_s(self) -> tuple[float, float, float]:

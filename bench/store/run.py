@@ -70,7 +70,7 @@ class Run:
     def capture(self, dut: str) -> pd.DataFrame:
         """The raw samples around a part's failure. Empty if it has none."""
         position = self._position(dut)
-        if CAPTURES.name not in (stream.name for stream in self._header.streams):
+        if not self._header.has_stream(CAPTURES.name):
             return pd.DataFrame(columns=["stress_time_s", "offset_s", "raw_v"])
         frame = self._plain(CAPTURES.name)
         return frame[frame["dut"] == position].drop(columns="dut").reset_index(drop=True)

@@ -1,6 +1,6 @@
 """A run as it stands at one moment, from the journal and from `run.h5` where the journal fails."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
@@ -73,13 +73,15 @@ class Snapshot:
                 "It is left as it is. `ganbench recover` copies what can be saved."
             )
 
-    def pieces(self, stream: str, start: int = 0) -> Iterator[Piece]:
-        """All that can be read, in order. Small pieces of rows are merged."""
-        total = self.progress.rows.get(stream, 0)
+    def pieces(
+        self, stream: str, start: int = 0, stop: int = UNKNOWN, only: Container[str] | None = None
+    ) -> Iterator[Piece]:
+        """All that can be read, in order. Small pieces of rows are merged. Columns not in `only` may be zeros."""
+        total = min(self.progress.rows.get(stream, 0), stop)
         found = 0
         bodies: list[bytes] = []
         first = rows = size = 0
-        for piece in self._filled(stream, start, total):
+        for piece in self._filled(stream, start, total, only):
             if bodies and (stream == "records" or size >= MERGED_BYTES):
                 yield stream, first, rows, b"".join(bodies)
                 bodies, rows, size = [], 0, 0
@@ -100,6 +102,16 @@ class Snapshot:
 
         dtype = self.header.stream(stream).dtype(len(self.header.duts))
         return (np.frombuffer(piece[3], dtype) for piece in self.pieces(stream))
+
+    def window(self, stream: str, start: int, stop: int, only: Container[str] | None = None) -> Iterator[Any]:
+        """Those rows alone. `only` must hold stress_time."""
+        import numpy as np
+
+        dtype = self.header.stream(stream).dtype(len(self.header.duts))
+        aligned = self._journal.start_of(stream, start) if self._journal else start
+        for _, first, _, body in self.pieces(stream, aligned, stop, only) if start < stop else ():
+            if len(rows := np.frombuffer(body, dtype)[max(start - first, 0) : stop - first]):
+                yield rows
 
     def records(self, kind: type[R] | None = None, start: int = 0) -> list[Any]:
         found = []
@@ -125,18 +137,18 @@ class Snapshot:
         if text not in self.damage:
             self.damage.append(text)
 
-    def _filled(self, stream: str, start: int, stop: int) -> Iterator[Piece]:
+    def _filled(self, stream: str, start: int, stop: int, only: Container[str] | None = None) -> Iterator[Piece]:
         if self._journal is not None:
             width = 0 if stream == "records" else self.header.stream(stream).dtype(len(self.header.duts)).itemsize
             for piece in self._journal.pieces(stream, start, stop):
                 if width and len(piece[3]) != piece[2] * width:
                     continue
                 if piece[1] > start:
-                    yield from self._hdf5.pieces(stream, start, piece[1])
+                    yield from self._hdf5.pieces(stream, start, piece[1], only)
                 yield piece
                 start = piece[1] + piece[2]
         if start < stop:
-            yield from self._hdf5.pieces(stream, start, stop)
+            yield from self._hdf5.pieces(stream, start, stop, only)
 
     def _header(self) -> Header:
         for source in self._sources():

@@ -20,7 +20,7 @@ class Waveform:
 
 
 def waveforms_of(snapshot: Snapshot) -> Iterator[Waveform]:
-    if not any(stream.name == "waveforms" for stream in snapshot.header.streams):
+    if not snapshot.header.has_stream("waveforms"):
         return
     for row in (row for rows in snapshot.arrays("waveforms") for row in rows):
         start_s, step_s, scale, offset = (float(row[key]) for key in ("start", "step", "scale", "offset"))

@@ -81,6 +81,7 @@ class Iol(SelfHeating):
         self.coarsest = Cadence(min(1.0, stress.t_on / 16, stress.t_off / 4), 3, 64, self.cycle_s)
         self.leg = {"temperature_c": stress.t_max, "delta_t_k": stress.t_max - stress.t_min, "t_on_s": stress.t_on}
         self.rated = {"drain_voltage": stress.drain_voltage, "temperature": stress.t_max}
+        self.planned = {"supply_voltage": stress.drain_voltage}
         self.analysis = {"t_max_c": stress.t_max, "t_min_c": stress.t_min}
         self._asked_a = self._before_a = np.zeros(len(slots))
         self._celsius = np.full(len(slots), math.nan)

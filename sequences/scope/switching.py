@@ -46,6 +46,8 @@ class Switching(PowerStage, Continuous):
         self._frequency_hz, self._on_s, self._drive_v = stress.frequency, duty / stress.frequency, wiring.drive_voltage
         self._drives = [Drive(wiring.drive, Waveform(wiring.drive_voltage, stress.frequency, duty))]
         self.cutoffs = (wiring.drive.instrument,)
+        self.planned = {"gate_voltage": stress.gate_voltage} | ({"bus_voltage": bus_v} if bus_v == voltage_v else {})
+        self.planned |= {} if stress.temperature is None else {"temperature": stress.temperature}
         self.clocks = {"cycles": stress.frequency}
         self.leg = {"voltage_v": voltage_v, "frequency_hz": stress.frequency, "duty": duty}
         self.leg |= {} if stress.temperature is None else {"temperature_c": stress.temperature}

@@ -1,0 +1,1 @@
+"""A run as tables for other programs: CSV, xlsx and Parquet."""

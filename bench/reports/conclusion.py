@@ -1,0 +1,47 @@
+"""The life that one or more runs show, in words and figures."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bench.analysis.life_table import LifeSource
+from bench.analysis.result import Result
+from bench.analysis.sources import join, life_of
+from bench.analysis.study import FitResult, Question, study
+from bench.reports.canvas import Picture
+from bench.reports.life_plots import life_pictures
+from bench.reports.wording import fit_lines, fit_tables, lead
+from bench.store.snapshot import Snapshot
+from lifetime import LifeFit
+
+
+@dataclass(frozen=True)
+class Conclusion:
+    result: FitResult | None = None
+    lead: str = ""
+    lines: Sequence[tuple[str, str]] = ()
+    tables: Sequence[Result] = ()
+    pictures: Sequence[Picture] = ()
+
+    @classmethod
+    def of(cls, source: LifeSource, question: Question, result: FitResult, fit: LifeFit | None) -> "Conclusion":
+        pictures = life_pictures(source, question, result, fit) if fit else ()
+        return cls(result, lead(result), fit_lines(result), fit_tables(result), pictures)
+
+
+def conclude(snapshots: Sequence[Snapshot]) -> Conclusion:
+    """Legs that differ in gate voltage alone get a power law down to the rating; any others a common shape."""
+    if len({(snapshot.header.part, snapshot.header.sequence) for snapshot in snapshots}) > 1:
+        return Conclusion(lead="No life can be estimated: the runs are of different parts or kinds of test.")
+    source, header = join([life_of(snapshot) for snapshot in snapshots]), snapshots[0].header
+    if not source.kind.life_first and not (source.kind.has_life and source.data.failures > 1):
+        return Conclusion()
+    varied = [name for name, values in source.data.conditions.items() if len(np.unique(values)) > 1]
+    rating = header.ratings.get("gate_voltage") if header.sequence == "htgb" else None
+    at = {"voltage_v": rating} if varied == ["voltage_v"] and rating else {}
+    question = Question(relations=dict.fromkeys(at, "power"), common_shape=bool(varied and not at), at=at)
+    try:
+        return Conclusion.of(source, question, *study(source, question))
+    except ValueError as error:
+        return Conclusion(lead=f"No life can be estimated: {error}.")

@@ -1,0 +1,62 @@
+"""The lowest and highest value in each span of rows. It is stored beside them, so that a long run draws at once."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bench.store.layout import CLIPPED, STRESS_TIME
+from bench.store.records import Column, Header, Stream
+
+ROWS = 256
+SOURCES = {"readings": "readings_envelope", "conditions": "conditions_envelope"}
+UNTIL = Column("until", "<f8", "s", f"Stress time of the last of {ROWS} rows; stress_time is that of the first.")
+
+
+def plotted(header: Header, stream: str) -> list[Column]:
+    measured = {each.name for each in header.measured}
+    columns = header.stream(stream).columns
+    return [column for column in columns if column.name in measured] if stream == "readings" else list(columns[2:])
+
+
+def values_of(rows: Any, name: str) -> Any:
+    """Infinite where clipped."""
+    if f"{name}_flag" not in rows.dtype.names or not (clipped := rows[f"{name}_flag"] == CLIPPED).any():
+        return rows[name]
+    return np.where(clipped, np.inf, rows[name])
+
+
+def with_envelopes(header: Header) -> Header:
+    streams = [stream for stream in header.streams if stream.name not in SOURCES.values()]
+    for source, name in SOURCES.items():
+        columns = [
+            replace(column, name=f"{column.name}_{side}", description=f"The {side}est; infinite if clipped.")
+            for column in plotted(header, source)
+            for side in ("low", "high")
+        ]
+        streams += [Stream(name, columns[1].name, "stress_time", (STRESS_TIME, UNTIL, *columns))] if columns else []
+    return replace(header, streams=tuple(streams))
+
+
+class Envelope:
+    def __init__(self, header: Header, source: str) -> None:
+        self.name, self._names = SOURCES[source], [column.name for column in plotted(header, source)]
+        self._dtype, self._source = (header.stream(each).dtype(len(header.duts)) for each in (self.name, source))
+        self._rest = b""
+
+    @classmethod
+    def all_of(cls, header: Header) -> dict[str, "Envelope"]:
+        return {source: cls(header, source) for source, name in SOURCES.items() if header.has_stream(name)}
+
+    def feed(self, body: bytes) -> Any:
+        """The rows of the spans that these complete."""
+        body, size = self._rest + body if self._rest else body, ROWS * self._source.itemsize
+        count = len(body) // size
+        self._rest, spans = body[count * size :], np.frombuffer(body, self._source, count * ROWS).reshape(count, ROWS)
+        found = np.empty(count, self._dtype)
+        found["stress_time"], found["until"] = spans["stress_time"][:, 0], spans["stress_time"][:, -1]
+        for name in self._names if count else ():
+            # Along the last axis numpy is many times quicker.
+            values = np.ascontiguousarray(np.moveaxis(values_of(spans, name), 1, -1))
+            found[f"{name}_low"], found[f"{name}_high"] = np.fmin.reduce(values, -1), np.fmax.reduce(values, -1)
+        return found

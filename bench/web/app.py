@@ -1,0 +1,173 @@
+"""The routes."""
+
+import json
+import math
+from collections.abc import Callable
+from contextlib import ExitStack
+from functools import partial
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+from starlette.applications import Starlette
+from starlette.concurrency import run_in_threadpool
+from starlette.exceptions import HTTPException
+from starlette.middleware import Middleware
+from starlette.middleware.base import BaseHTTPMiddleware
+from starlette.requests import Request
+from starlette.responses import FileResponse, HTMLResponse, PlainTextResponse, Response
+from starlette.routing import Mount, Route
+from starlette.staticfiles import StaticFiles
+
+from bench.errors import BadInput
+from bench.reports.templating import environment
+from bench.store.envelope import plotted
+from bench.store.records import Event
+from bench.web import acting, metrics, plots
+from bench.web.guard import Guard
+from bench.web.shelf import Glance, Memo, Shelf
+
+HERE = Path(__file__).parent
+MOST_EVENTS, MOST_COMPARED, MOST_BODY_BYTES = 200, 24, 20_000
+
+
+class Site:
+    def __init__(self, root: Path) -> None:
+        self._shelf, self._plots, self._fits, self._events = Shelf(root), Memo(), Memo(), Memo()
+        self._templates = environment(HERE / "pages")
+        self._templates.globals.update(refusal=acting.refusal, plotted=plotted, folder=self._shelf.root.name)
+        self._templates.filters["path"] = quote
+
+    def _html(self, template: str, **values: Any) -> HTMLResponse:
+        return HTMLResponse(self._templates.get_template(template).render(values))
+
+    def _run(self, name: str) -> Glance:
+        try:
+            return self._shelf.glance(name)
+        except KeyError:
+            raise HTTPException(404, "There is no such run here.") from None
+
+    def runs(self, request: Request) -> Response:
+        runs, unreadable = self._shelf.glances()
+        return self._html("all.html", runs=runs, unreadable=unreadable)
+
+    def run(self, request: Request) -> Response:
+        run = self._run(request.path_params["name"])
+
+        def events() -> list[Event]:
+            with run.snapshot() as snapshot:
+                return snapshot.records(Event)[: -MOST_EVENTS - 1 : -1]
+
+        found = self._events.get(run.name, events, (run.header.started_utc, run.progress.rows.get("records")))
+        return self._html("run.html", run=run, events=found, trusted=request.state.trusted)
+
+    def compare(self, request: Request) -> Response:
+        return self._html("compare.html", runs=self._chosen(request), query=request.url.query)
+
+    def _chosen(self, request: Request) -> list[Glance]:
+        names = list(dict.fromkeys(request.query_params.getlist("run")))
+        if len(names) > MOST_COMPARED:
+            raise BadInput(f"At most {MOST_COMPARED} runs can be compared. Choose fewer.")
+        return [self._run(name) for name in names]
+
+    def fit(self, request: Request) -> Response:
+        if not (runs := self._chosen(request)):
+            raise BadInput("Name a run.")
+
+        # These take seconds to load, which the first plot must not wait for.
+        from bench.analysis.kinds import kind_of
+        from bench.reports.conclusion import conclude
+
+        def work() -> HTMLResponse:
+            with ExitStack() as stack:
+                snapshots = [stack.enter_context(run.snapshot()) for run in runs]
+                results = [kind_of(each).results(each) for each in snapshots]
+                return self._html(
+                    "so_far.html", conclusion=conclude(snapshots), legs=list(zip(runs, results, strict=True))
+                )
+
+        page = self._fits.get(tuple(run.name for run in runs), work, tuple(run.version for run in runs))
+        return HTMLResponse(page.body)
+
+    def _json(self, request: Request, run: Glance, work: Callable[..., Any]) -> Response:
+        def answer() -> bytes:
+            with run.snapshot() as snapshot:
+                return json.dumps(work(snapshot), separators=(",", ":")).encode()
+
+        return Response(
+            self._plots.get((request.scope["path"], request.url.query), answer, run.version),
+            media_type="application/json",
+        )
+
+    def traces(self, request: Request) -> Response:
+        run, query = self._run(request.path_params["name"]), request.query_params
+        stream = "conditions" if "condition" in query else "readings"
+        column = query.get("condition") or query.get("quantity") or run.header.measured[0].name
+        if column not in (each.name for each in plotted(run.header, stream)):
+            raise HTTPException(404, "The run has no such quantity.")
+        try:
+            span_s = float(query.get("start", 0)), float(query.get("end", math.inf))
+        except ValueError:
+            span_s = math.nan, math.nan
+        if not -1e15 < span_s[0] < min(span_s[1], 1e15):
+            raise BadInput("start and end are stress times in seconds, with the start first.")
+        return self._json(
+            request, run, partial(plots.traces, stream=stream, column=column, span_s=span_s, log="log" in query)
+        )
+
+    def capture(self, request: Request) -> Response:
+        run = self._run(request.path_params["name"])
+        if (name := request.query_params.get("dut")) not in (names := [dut.name for dut in run.header.duts]):
+            raise HTTPException(404, "The run has no such part.")
+        return self._json(request, run, partial(plots.capture, part=names.index(name)))
+
+    async def act(self, request: Request) -> Response:
+        if (action := request.path_params["action"]) not in acting.ACTIONS:
+            raise HTTPException(404)
+        text = b""
+        async for chunk in request.stream():
+            if len(text := text + chunk) > MOST_BODY_BYTES:
+                raise HTTPException(413)
+        try:
+            body = dict(json.loads(text or "{}"))
+        except (ValueError, TypeError, RecursionError):
+            raise BadInput("The body must be a JSON object.") from None
+        run = await run_in_threadpool(self._run, request.path_params["name"])
+        await run_in_threadpool(acting.act, run, action, body, request.client.host if request.client else "nowhere")
+        return Response(status_code=202)
+
+    def metrics(self, request: Request) -> Response:
+        return Response(generate_latest(metrics.Runs(self._shelf)), media_type=CONTENT_TYPE_LATEST)
+
+
+def _plotly(request: Request) -> Response:
+    """From the wheel, since lab PCs are offline. The package itself is never imported."""
+    spec = find_spec("plotly")
+    assert spec is not None and spec.origin is not None
+    return FileResponse(
+        Path(spec.origin).parent / "package_data" / "plotly.min.js",
+        media_type="text/javascript",
+        headers={"Cache-Control": "max-age=86400"},
+    )
+
+
+def build_app(root: Path, guard: Guard) -> Starlette:
+    site = Site(root)
+    return Starlette(
+        routes=[
+            Route("/", site.runs),
+            Route("/run/{name:path}", site.run),
+            Route("/compare", site.compare),
+            Route("/fit", site.fit),
+            Route("/api/traces/{name:path}", site.traces),
+            Route("/api/capture/{name:path}", site.capture),
+            Route("/api/{action}/{name:path}", site.act, methods=["POST"]),
+            Route("/metrics", site.metrics),
+            Route("/static/plotly.min.js", _plotly),
+            Mount("/static", StaticFiles(directory=HERE / "static")),
+        ],
+        middleware=[Middleware(BaseHTTPMiddleware, dispatch=guard)],
+        exception_handlers={BadInput: lambda request, error: PlainTextResponse(str(error), 400)},
+    )

@@ -1,0 +1,69 @@
+"""What the page's plots are drawn from, as JSON values."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from bench.analysis.zoom import latest_s, zoom
+from bench.store.records import Gap
+from bench.store.snapshot import Snapshot
+from bench.store.waveforms import waveforms_of
+from calibration.chain import Floats
+
+MOST_POINTS, FEWEST_BINS, MOST_BINS = 12_000, 150, 700
+MOST_GAPS = 200
+
+
+def _listed(values: Floats) -> list[Any]:
+    """To the seven digits that are stored. JSON has no NaN or infinity, so those are null."""
+    finite = np.isfinite(values)
+    power = 10.0 ** (6 - np.floor(np.log10(np.abs(np.where(finite & (values != 0), values, 1.0).astype(float)))))
+    return np.where(finite, np.round(np.where(finite, values, 0) * power) / power, np.array(None)).tolist()  # type: ignore[no-any-return]
+
+
+def traces(snapshot: Snapshot, stream: str, column: str, span_s: tuple[float, float], *, log: bool) -> dict[str, Any]:
+    header, progress = snapshot.header, snapshot.progress
+    parts = len(header.duts) if stream == "readings" else 1
+    found = zoom(snapshot, stream, column, span_s, min(max(MOST_POINTS // parts, FEWEST_BINS), MOST_BINS), log=log)
+    gaps = [*snapshot.records(Gap), *filter(None, [progress.gap])][-MOST_GAPS:]
+    # What is left of a span that also holds a clipped reading is its lowest.
+    high = np.where(np.isinf(found.high), found.low, found.high)
+    return {
+        "simulated": header.simulated,
+        "until_s": latest_s(progress),
+        "exact": found.exact,
+        "rows": found.rows,
+        "time_s": found.time_s.tolist(),
+        "low": _listed(found.low.T),
+        "high": None if found.exact else _listed(high.T),
+        "clipped": np.argwhere(np.isinf(found.high.T)).tolist(),
+        "parts": [vars(verdict) for verdict in progress.verdicts],
+        "gaps": [
+            [gap.start_stress_time_s, gap.end_stress_time_s or gap.start_stress_time_s, gap.reason] for gap in gaps
+        ],
+    }
+
+
+def capture(snapshot: Snapshot, part: int) -> dict[str, Any]:
+    """Around a part's failure: the DAQ's samples, or the scope's last good and first bad records."""
+    lines = []
+    if snapshot.header.has_stream("captures"):
+        for rows in snapshot.arrays("captures"):
+            lines.append(rows[rows["dut"] == part])
+        mine = np.concatenate(lines) if lines else np.empty(0, snapshot.header.stream("captures").dtype(0))
+        mine = mine[mine["stress_time"] == mine["stress_time"].max(initial=-math.inf)]
+        lines = [("at the converter", "V", "failure", mine["offset"], mine["raw"])] * bool(len(mine))
+    name = snapshot.header.duts[part].name
+    latest = {
+        (w.signal, w.reason): w for w in waveforms_of(snapshot) if w.dut == name and w.reason in ("before", "failure")
+    }
+    lines += [(w.signal, w.unit, w.reason, w.trace.time_s, w.trace.values) for w in latest.values()]
+    return {
+        "simulated": snapshot.header.simulated,
+        "origin": "the trigger" if latest else "the first reading that met the criterion",
+        "lines": [
+            {"signal": signal, "unit": unit, "reason": reason, "time_s": _listed(time_s), "values": _listed(values)}
+            for signal, unit, reason, time_s, values in lines
+        ],
+    }

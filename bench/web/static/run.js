@@ -1,0 +1,108 @@
+// The page of one run: its plots, its zoom, and its buttons.
+import { get, pause } from "./live.js";
+import { captureFigure, figure } from "./plots.js";
+
+const element = (id) => document.getElementById(id);
+const run = element("head").dataset.run;
+const view = { span: null, chosen: null };
+const plotly = new Promise((loaded) => {
+  document.head.append(Object.assign(document.createElement("script"), { src: "/static/plotly.min.js", onload: loaded }));
+});
+let drawn = null, drawing = false, dragging = false, captured = null;
+
+async function draw(place, key, options) {
+  const choice = element(key).selectedOptions[0], logX = element("log-x").checked, { span, chosen } = view;
+  const query = new URLSearchParams({ [key]: choice.value, ...(span && { start: span[0], end: span[1] }), ...(logX && { log: 1 }) });
+  const data = await (await get(`/api/traces/${run}?${query}`)).json();
+  await plotly;
+  if (dragging || span !== view.span) return null;
+  const wanted = figure(data, { unit: choice.dataset.unit, logX, span, chosen, ...options });
+  const isNew = !place.data;
+  place.scale = (x) => wanted.size * (logX ? 10 ** x : x);
+  await Plotly.react(place, wanted);
+  if (isNew) {
+    place.on("plotly_relayout", (change) => {
+      if (!("xaxis.range[0]" in change || "xaxis.range[1]" in change)) return;
+      zoomTo(place.layout.xaxis.range.map(place.scale));
+    });
+    place.addEventListener("pointerdown", () => (dragging = true));
+  }
+  return data;
+}
+
+async function drawCapture() {
+  const slot = document.querySelector(`.slot.failed[data-part="${view.chosen}"]`) ?? document.querySelector(".slot.failed");
+  if (!slot || slot.dataset.dut === captured) return;
+  const data = await (await get(`/api/capture/${run}?${new URLSearchParams({ dut: slot.dataset.dut })}`)).json();
+  element("captured").textContent = captured = slot.dataset.dut;
+  element("capture-card").hidden = !data.lines.length;
+  if (!data.lines.length) return;
+  const wanted = captureFigure(data);
+  element("capture").style.height = `${wanted.layout.height}px`;
+  await Plotly.react(element("capture"), wanted);
+}
+
+const wish = () => JSON.stringify([view, element("head").dataset.version,
+  ...[...document.querySelectorAll("select, [type=checkbox]")].map((each) => each.checked ?? each.value)]);
+
+async function update() {
+  for (const slot of document.querySelectorAll(".slot")) slot.ariaPressed = Number(slot.dataset.part) === view.chosen;
+  if (drawing || dragging || drawn === wish()) return;
+  drawing = true;
+  const wanted = wish();
+  try {
+    const data = await draw(element("traces"), "quantity", { ofParts: true, logY: element("log-y").checked });
+    if (data) {
+      const rows = data.rows.toLocaleString("en");
+      element("detail").textContent = data.exact ? `Each point is one of ${rows} stored readings.` : `The lowest and highest of ${rows} stored readings.`;
+      document.dispatchEvent(new Event("drawn"));
+      await pause(0);
+      if (element("conditions")) await draw(element("conditions"), "condition", {});
+      await drawCapture();
+      drawn = wanted;
+    }
+  } catch {
+    await pause(2000); // the banner says so if the server is gone
+  }
+  drawing = false;
+  if (wanted !== wish()) setTimeout(update);
+}
+
+function zoomTo(span) {
+  view.span = span;
+  dragging = false;
+  update();
+}
+
+async function act(action, body) {
+  const request = { method: "POST", body: JSON.stringify(body), headers: { "Content-Type": "application/json" } };
+  const refusal = await fetch(`/api/${action}/${run}`, request).then(
+    (response) => (response.ok ? "" : response.text()),
+    () => "The server does not answer, so nothing was done.",
+  );
+  Object.assign(element("refused"), { textContent: refusal, hidden: !refusal });
+  return !refusal;
+}
+
+document.addEventListener("click", ({ target }) => {
+  const action = target.closest("[data-action]")?.dataset.action, slot = target.closest(".slot");
+  const dialog = element(`confirm-${action}`);
+  if (dialog) {
+    dialog.returnValue = "";
+    dialog.onclose = () => dialog.returnValue === "yes" && act(action, { confirm: true });
+    dialog.showModal();
+  } else if (action) {
+    act(action, {});
+  } else if (slot) {
+    view.chosen = view.chosen === Number(slot.dataset.part) ? null : Number(slot.dataset.part);
+    update();
+  }
+});
+element("note")?.addEventListener("submit", async (event) => {
+  event.preventDefault();
+  if (await act("note", { text: event.target.elements.text.value })) event.target.reset();
+});
+element("whole").addEventListener("click", () => zoomTo(null));
+for (const name of ["pointerup", "pointercancel"]) addEventListener(name, () => setTimeout(() => (dragging = false)));
+for (const name of ["change", "refreshed"]) document.addEventListener(name, update);
+update();

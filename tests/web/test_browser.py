@@ -1,0 +1,70 @@
+"""The page in headless Chromium, watching a live rehearsal."""
+
+import json
+import shutil
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+import bench
+from tests.harness import process, status, wait_for, wait_for_stress, write_plan
+
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+QUIET = ["--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking", "--no-proxy-server"]
+NAME = "<a href='/x'>A1</a>"
+
+pytestmark = [pytest.mark.long, pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed")]
+
+
+def test_a_viewer_sees_a_part_fail_zooms_pauses_and_resumes(tmp_path, server):
+    plan, run = write_plan(tmp_path, {'"A01"': json.dumps(NAME)}), tmp_path / "run"
+    errors, requests = [], []
+    expect.set_options(timeout=40_000)
+    with sync_playwright() as playwright, server(tmp_path) as site:
+        page = playwright.chromium.launch(executable_path=CHROMIUM, args=QUIET).new_page()
+        page.on("console", lambda message: message.type in ("error", "warning") and errors.append(message.text))
+        page.on("pageerror", lambda error: errors.append(error))
+        page.on("request", lambda request: requests.append(request.url))
+        page.goto(f"{site.url}/?token={site.token}")
+        expect(page.get_by_text("There is no run")).to_be_visible()
+        with process("run", plan, "--sim", "--speed", 4000, "--out", run, "--fault", f"shorted:{NAME}@12h"):
+            page.get_by_role("link", name="run", exact=True).click()
+            slot = page.locator(".slot").first
+            expect(slot).to_contain_text("ok")
+            expect(slot).to_contain_text("failed")
+            expect(slot).to_contain_text(NAME)
+            expect(page.locator("#capture .scatterlayer path").first).to_be_attached()
+            expect(page.locator("#fit")).to_contain_text("parts fail within")
+            expect(page.locator("#traces")).to_contain_text("SIMULATED DATA")
+
+            page.get_by_role("button", name="Pause").click()
+            expect(page.locator("#head .badge").first).to_have_text("paused")
+            paused_s = status(run)["stress_time_s"]
+            expect(page.locator("#detail")).to_contain_text("The lowest and highest")
+            page.locator("#traces").scroll_into_view_if_needed()
+            box = page.locator("#traces .nsewdrag").bounding_box()
+            page.mouse.move(box["x"] + 0.30 * box["width"], box["y"] + 100)
+            page.mouse.down()
+            page.mouse.move(box["x"] + 0.35 * box["width"], box["y"] + 100, steps=4)
+            page.mouse.up()
+            expect(page.locator("#detail")).to_contain_text("Each point is one")
+            hours, amperes = page.evaluate("(({x, y}) => [x, y])(document.getElementById('traces').data[1])")
+            stored = bench.open_run(run).readings()["A02"].loc[3600 * hours[0] - 1 : 3600 * hours[-1] + 1]
+            assert amperes == pytest.approx(stored.tolist(), rel=1e-6)
+
+            page.get_by_label("note").fill("<b>door opened</b>")
+            page.get_by_role("button", name="Add note").click()
+            expect(page.locator("#events")).to_contain_text("note: <b>door opened</b>")
+            for answer in ("Cancel", "Switch on"):
+                assert (status(run)["state"], status(run)["stress_time_s"]) == ("paused", paused_s)
+                page.get_by_role("button", name="Resume").click()
+                page.get_by_role("button", name=answer).click()
+                page.wait_for_timeout(700)
+            wait_for_stress(run, paused_s + 100)
+            wait_for(lambda: page.locator("#events").inner_text().count("on the web page") == 2)
+        page.goto(f"{site.url}/compare?run=run")
+        expect(page.locator("#fit img").first).to_be_visible()
+        assert errors == []
+        assert [url for url in requests if not url.startswith((f"{site.url}/", "data:"))] == []
+        site.process.kill()
+        expect(page.get_by_text("the server does not answer")).to_be_visible()
