@@ -6,21 +6,20 @@ python -m benchmarks.chaos [KILLS] [SEED]
 import json
 import random
 import statistics
-import subprocess
 import sys
 import tempfile
 import time
 from collections import Counter
-from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
+import psutil
+
 import bench
-from bench.plans import scaffold
 from bench.store.folder import RunFolder
-from benchmarks.processes import COMMAND
+from benchmarks.processes import started, wait, write_plan
 
 MOMENTS = ("start-up", "stress", "resume", "final write")
 SHORT = {'"1000 h"': '"3 s"', '"10 min"': '"0 s"', '"10 s"': '"20 ms"'}
@@ -35,30 +34,19 @@ class Kill:
     rows_counted: int
 
 
-def _wait(condition: Callable[[], Any], what: str, timeout_s: float = 60.0, every_s: float = 0.01) -> None:
-    deadline = time.monotonic() + timeout_s
-    while not condition():
-        assert time.monotonic() < deadline, f"timed out waiting until {what}"
-        time.sleep(every_s)
-
-
 class Chaos:
     """One served bench and one run on it."""
 
     def __init__(self, folder: Path, rng: random.Random) -> None:
         self._rng, self._stack = rng, ExitStack()
-        self._plan, _ = scaffold.write("htgb", folder)
-        text = self._plan.read_text(encoding="utf-8")
-        for old, new in SHORT.items():
-            text = text.replace(old, new)
-        self._plan.write_text(text, encoding="utf-8")
+        self._plan = write_plan(folder, SHORT)
         self._station, self._truth_file = folder / "served.toml", folder / "truth.json"
         self._folder = RunFolder(folder / "run")
 
     def __enter__(self) -> Self:
         files = ["--station-out", self._station, "--truth", self._truth_file]
         self._start("sim", self._plan, *files, "--speed", SPEED, "--seed", self._rng.randrange(10**6))
-        _wait(self._station.exists, "the bench is served")
+        wait(self._station.exists, "the bench is served")
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -71,19 +59,19 @@ class Chaos:
         if moment in ("start-up", "resume"):
             time.sleep(self._rng.uniform(0.0, 5.0))
         elif moment == "stress":
-            _wait(lambda: self._status()["samples"] > before["samples"], "rows come")
+            wait(lambda: self._status()["samples"] > before["samples"], "rows come")
             time.sleep(self._rng.uniform(0.0, 1.5))
         else:
-            _wait(lambda: self._status()["samples"] > before["samples"], "rows come")
+            wait(lambda: self._status()["samples"] > before["samples"], "rows come")
             draft = self._folder.path / "run.h5.new"
-            _wait(lambda: draft.exists() or engine.poll() is not None, "the final write", every_s=0.001)
+            wait(lambda: draft.exists() or engine.poll() is not None, "the final write", every_s=0.001)
             time.sleep(self._rng.uniform(0.0, 0.05))
         counted = self._status()["samples"]
         was_on = self._truth()["energized"]
         engine.kill()
         killed_at = time.monotonic()
         engine.wait()
-        _wait(lambda: not self._truth()["energized"], "the bench is safe", 20)
+        wait(lambda: not self._truth()["energized"], "the bench is safe", 20)
         safe_after_s = time.monotonic() - killed_at
         if self._folder.holds_run:
             with self._folder.claimed():  # waits for the guardian to finish
@@ -109,18 +97,15 @@ class Chaos:
                 latest_s = verdict["time_end_s"] or verdict["time_s"] + found["uncounted_s"]
                 assert failed_at_s <= latest_s + TIME_TOLERANCE_S, (verdict, real)
 
-    def _engine(self) -> "subprocess.Popen[bytes]":
+    def _engine(self) -> psutil.Popen:
         if not self._folder.holds_run:
             return self._start("run", self._plan, "--station", self._station, "--out", self._folder.path, "--yes")
         found = self._status()
         nearly_done = found["state"] == "finished" or found["stress_time_s"] > found["duration_s"] - 0.5
         return self._start("resume", self._folder.path, "--yes", *(["--extend", "1 s"] if nearly_done else []))
 
-    def _start(self, *args: object) -> "subprocess.Popen[bytes]":
-        command = [*COMMAND, *map(str, args)]
-        started = self._stack.enter_context(subprocess.Popen(command, stdout=subprocess.DEVNULL))
-        self._stack.callback(started.kill)
-        return started
+    def _start(self, *args: object) -> psutil.Popen:
+        return self._stack.enter_context(started(*args))
 
     def _status(self) -> dict[str, Any]:
         return bench.open_run(self._folder.path).status() if self._folder.holds_run else {"samples": 0}

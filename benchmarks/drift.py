@@ -12,8 +12,7 @@ from pathlib import Path
 import numpy as np
 
 import bench
-from bench.plans import scaffold
-from benchmarks.processes import COMMAND
+from benchmarks.processes import COMMAND, write_plan
 
 AT_ONCE = 20
 ONSET_S = 51.1  # Ψ/a₃ at 120 V and 75 °C
@@ -23,8 +22,7 @@ def main(parts: int = 200) -> None:
     rows = []
     for seed in range(parts // AT_ONCE):
         with tempfile.TemporaryDirectory() as folder:
-            plan, _ = scaffold.write("hard-switching", Path(folder), parts=AT_ONCE)
-            plan.write_text(plan.read_text(encoding="utf-8").replace('"24 h"', '"4 h"'), encoding="utf-8")
+            plan = write_plan(Path(folder), {'"24 h"': '"4 h"'}, "hard-switching", parts=AT_ONCE)
             run = Path(folder) / "run"
             subprocess.check_output([*COMMAND, "run", str(plan), "--sim", "--seed", str(seed), "--out", str(run)])
             fits = json.loads(subprocess.check_output([*COMMAND, "fit", str(run), "--json"]))["results"]["drift"]

@@ -1,16 +1,13 @@
-"""Time, memory and `status` for a rehearsal of 8 parts, and for one ten times as long.
-
-python -m benchmarks.rehearsal
-"""
+"""Time, memory and `status` for a rehearsal of 8 parts, and for one ten times as long."""
 
 import json
 import subprocess
 import tempfile
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from bench.plans import scaffold
 from benchmarks import processes
 from benchmarks.processes import COMMAND
 
@@ -24,8 +21,7 @@ class Figures:
 
 
 def measure(folder: Path, hours: int, gate_voltage: str) -> Figures:
-    plan, _ = scaffold.write("htgb", folder, gate_voltage=gate_voltage)
-    plan.write_text(plan.read_text(encoding="utf-8").replace('"1000 h"', f'"{hours} h"'), encoding="utf-8")
+    plan = processes.write_plan(folder, {'"1000 h"': f'"{hours} h"'}, gate_voltage=gate_voltage)
     run, answers = folder / "run", []
     seconds, peak_mb = processes.measure([*COMMAND, "run", str(plan), "--sim", "--out", str(run)])
     for _ in range(7):
@@ -36,16 +32,12 @@ def measure(folder: Path, hours: int, gate_voltage: str) -> Figures:
     return Figures(seconds, peak_mb, min(answers), (run / "run.h5").stat().st_size / status["samples"])
 
 
-def main() -> None:
+def compared() -> Iterator[str]:
     with tempfile.TemporaryDirectory() as folder:
         short = measure(Path(folder) / "short", 1000, "8.5 V")
         # A lower voltage, so that as many parts last to the end.
         long = measure(Path(folder) / "long", 10_000, "7.78 V")
-    print(f"{'':14}{'1000 h':>10}{'10,000 h':>10}{'ratio':>8}")
+    yield f"{'':14}{'1000 h':>10}{'10,000 h':>10}{'ratio':>8}"
     for name in vars(short):
         a, b = getattr(short, name), getattr(long, name)
-        print(f"{name:14}{a:10.2f}{b:10.2f}{b / a:8.2f}")
-
-
-if __name__ == "__main__":
-    main()
+        yield f"{name:14}{a:10.2f}{b:10.2f}{b / a:8.2f}"

@@ -48,6 +48,8 @@ def condition_column(heading: str) -> tuple[str, Converter]:
 def _shown(name: str, value: float) -> str:
     if dimension := dimension_of_column(name):
         return units.show(value, dimension)
+    if name == "density_a_cm2":
+        return f"{value / 1e3:.3g} kA/cm²"
     return f"{units.show(value, units.SHARE)} {name}" if name in SHARES and value <= 1 else f"{name} {value:g}"
 
 

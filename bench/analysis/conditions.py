@@ -1,25 +1,42 @@
 """A run's conditions under stress, beside what was planned."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from bench.analysis.result import Field, Result
 from bench.store.envelope import plotted
 from bench.store.snapshot import Snapshot
+from calibration.chain import Floats
 from calibration.units import dimension_of, show
 
 KEYS = ("condition", "planned", "lowest", "mean", "highest")
 
 
+def _under_stress(snapshot: Snapshot, names: list[str]) -> Iterator[Floats]:
+    """As (condition, row). A row counts if the stress clock moved before and after it, or if a pulse came next."""
+    turn, carried = snapshot.progress.turn, np.empty((2 + len(names), 0))
+    swept = turn is not None and turn.points > 0
+    pulses_utc = np.sort(np.concatenate([[], *(rows["utc"] for rows in snapshot.arrays("readings") if swept)]))
+    for rows in snapshot.arrays("conditions"):
+        table = np.hstack([carried, [rows[name] for name in ("stress_time", "utc", *names)]])
+        if "station" not in snapshot.header.files:  # a log from elsewhere is all stress
+            yield table[2:]
+        elif swept:
+            carried = table[:, -1:]
+            yield table[2:, :-1][:, np.diff(np.searchsorted(pulses_utc, table[1])) > 0]
+        else:
+            moved, carried = np.diff(table[0]) > 0, table[:, -2:]
+            yield table[2:, 1:-1][:, moved[:-1] & moved[1:]]
+    if len(pulses_utc):
+        yield carried[2:, carried[1] <= pulses_utc[-1]]
+
+
 def conditions_held(snapshot: Snapshot) -> Result:
-    """A row counts if the stress clock moved both before it and after it."""
-    columns, imported = plotted(snapshot.header, "conditions"), "station" not in snapshot.header.files
+    columns = plotted(snapshot.header, "conditions")
     low, high = np.full((2, len(columns)), np.nan)
     total, count = np.zeros((2, len(columns)))
-    carried = np.empty((1 + len(columns), 0))
-    for rows in snapshot.arrays("conditions"):
-        table = np.hstack([carried, [rows["stress_time"], *(rows[column.name] for column in columns)]])
-        moved, carried = np.diff(table[0]) > 0, table[:, :0] if imported else table[:, -2:]
-        values = table[1:] if imported else table[1:, 1:-1][:, moved[:-1] & moved[1:]]
+    for values in _under_stress(snapshot, [column.name for column in columns]):
         low, high = (
             np.fmin(low, np.fmin.reduce(values, 1, initial=np.nan)),
             np.fmax(high, np.fmax.reduce(values, 1, initial=np.nan)),

@@ -18,7 +18,7 @@ def _text(cell: object) -> str:
 
 
 def read_sheets(path: Path, preferred: str) -> list[tuple[str, list[list[str]]]]:
-    """Each visible sheet's name and rows, or only the `preferred` one's. A formula gives the value that was last worked out."""
+    """Each visible sheet's name and rows, or only the `preferred` one's. A formula gives its last value."""
     import openpyxl
 
     try:

@@ -81,7 +81,7 @@ def _pictures(snapshot: Snapshot) -> list[Picture]:
     own = endurance_plots.cycles if snapshot.header.counts_cycles else plots.traces
     drawers = [
         scope_plots.PLOTS.get(snapshot.header.sequence, own),
-        plots.captures,
+        *[plots.captures] * (not snapshot.header.counts_cycles),
         scope_plots.waveforms,
         endurance_plots.read_points,
     ]

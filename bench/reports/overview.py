@@ -18,11 +18,13 @@ COLOURS = {"survived": "green", "failed": "red", "removed": "yellow"}
 MOST_ROWS = 16
 
 
-def when(verdict: Verdict) -> str:
+def when(verdict: Verdict, *, brief: bool = False) -> str:
     if verdict.cycles is not None:
         return f"{verdict.cycles:.0f}{f' to {verdict.cycles_end:.0f}' if verdict.cycles_end else ''} cycles"
     if verdict.time_end_s is None:
         return show(verdict.time_s, TIME)
+    if brief:
+        return f"by {show(verdict.time_end_s, TIME)}"
     return f"{show(verdict.time_s, TIME, 6)} to {show(verdict.time_end_s, TIME, 6)}"
 
 

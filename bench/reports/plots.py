@@ -37,7 +37,7 @@ def traces(snapshot: Snapshot) -> list[Picture]:
                 )
     axes.set(xlabel=f"stress time ({unit})", ylabel=f"{literal(measured.label)}, mean")
     axes.set_xlim(left=0)
-    axes.set_ylim(bottom=min(0, axes.dataLim.ymin))
+    axes.set_ylim(min(0, axes.dataLim.ymin), 1.1 * axes.dataLim.ymax if axes.dataLim.ymax > 0 else None)
     axes.yaxis.set_major_formatter(EngFormatter(literal(measured.unit)) if measured.unit != "1" else "{x:g}")
     used = {verdict.status for verdict in snapshot.progress.verdicts}
     keys = [

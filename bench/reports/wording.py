@@ -7,6 +7,7 @@ from bench.analysis.columns import condition_text
 from bench.analysis.result import Field, Result
 from bench.analysis.study import Figure, FitResult, Rival
 
+NEARLY_ALL_PPM = 999_000
 _COEFFICIENTS = {"exponent_n": "power-law exponent n", "activation_energy_ev": "activation energy (eV)"}
 
 
@@ -80,11 +81,12 @@ def fit_lines(result: FitResult) -> list[tuple[str, str]]:
         result.b10
     )
     lines += [(f"MTTF{at}", _bounded(result.mttf, time))] if result.mttf and not result.failing_fraction else []
-    if result.ppm:
-        lines.append(
-            (f"failed in {time(result.service_time)}", _bounded(result.ppm, lambda ppm: fraction_text(ppm / 1e6)))
-        )
-    lines += [("mean FIT until then", _bounded(result.fit, number))] if result.fit else []
+    if result.ppm and result.ppm.bounds[0] > NEARLY_ALL_PPM:
+        lines.append((f"failed in {time(result.service_time)}", "practically all"))
+    elif result.ppm:
+        failed = _bounded(result.ppm, lambda ppm: fraction_text(ppm / 1e6))
+        lines.append((f"failed in {time(result.service_time)}", failed))
+        lines += [("mean FIT until then", _bounded(result.fit, number))] if result.fit else []
     if test := result.shape_test:
         lines.append(("one shape for all legs", f"p = {test.p_value:.2g}, over {test.legs} legs"))
     return [*lines, ("bounds", f"{percent}, two-sided, {'likelihood ratio' if result.b10_lr else 'Wald'}")]

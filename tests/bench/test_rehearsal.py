@@ -41,7 +41,11 @@ def test_the_demo_recovers_the_voltage_exponent_and_writes_a_self_contained_repo
     assert "B10 life at 6 V" in result.out
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "SIMULATED" in page
-    assert [source[:22] for source in re.findall(r'(?:src|href)="([^"]*)"', page)] == ["data:image/png;base64,"] * 5
+    assert {source[:22] for source in re.findall(r'(?:src|href)="([^"]*)"', page)} == {
+        "data:,",
+        "data:image/png;base64,",
+    }
+    assert "ganbench serve" in result.out
     fit = ganbench(
         "fit", *tmp_path.glob("htgb-*"), "--model", "voltage_v=power", "--at", "voltage_v=6 V", "--json"
     ).json

@@ -91,7 +91,7 @@ export function captureFigure({ simulated, origin, lines }) {
   const data = lines.map(({ signal, unit, reason, time_s, values }) => {
     const n = signals.indexOf(signal), ending = n ? n + 1 : "";
     const domain = [1 - (n + 0.92) / signals.length, 1 - n / signals.length];
-    layout[`yaxis${ending}`] = { ...valueAxis(unit, false), domain, title: { text: literal(signal) } };
+    layout[`yaxis${ending}`] = { ...valueAxis(unit, false), domain, title: { text: literal(signal), standoff: 10 } };
     layout.xaxis.anchor = n + 1 === signals.length ? `y${ending}` : layout.xaxis.anchor;
     const color = reason === "failure" ? COLOURS.failed : COLOURS.removed;
     return { x: time_s.map((time) => time / size), y: values, yaxis: `y${ending}`, name: reason, mode: "lines", line: { color, width: 1 } };

@@ -1,0 +1,115 @@
+"""64 parts on 8 served DAQs, in real time: overruns, the engine's share of a core, and the time to isolate a part.
+
+python -m benchmarks.load [SECONDS] [VIEWERS]
+"""
+
+import json
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass
+from itertools import count
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+import bench
+from bench.store.folder import RunFolder
+from benchmarks.processes import fetch, serving, started, wait, write_plan
+
+PARTS = 64
+WEAR_S = 1500 * 3600  # in which the template's stress breaks nine parts in ten
+
+
+@dataclass(frozen=True)
+class Load:
+    samples_per_s: float  # on each DAQ
+    gaps: int  # an overrun leaves one
+    core_share: float
+    isolations_s: list[float]
+
+    def __str__(self) -> str:
+        engine = f"{self.gaps} gaps, {self.core_share:.0%} of a core"
+        return f"{self.samples_per_s:,.0f} S/s a DAQ, {engine}; {spread(self.isolations_s)}"
+
+
+def spread(isolations_s: list[float]) -> str:
+    median, tail, worst = 1e3 * np.percentile(isolations_s, [50, 99, 100])
+    return f"{len(isolations_s)} isolations: median {median:.0f} ms, 99 % {tail:.0f} ms, worst {worst:.0f} ms"
+
+
+@contextmanager
+def viewed(folder: Path, viewers: int) -> Iterator[None]:
+    """Each viewer asks for what the page of a run asks for, as often, and each at a zoom of its own."""
+    stopping = threading.Event()
+
+    def view(address: str, number: int) -> None:
+        paths = [
+            "run/run",
+            f"api/traces/run?start={number / 10}",
+            f"api/traces/run?condition=temperature&start={number}",
+        ]
+        for turn in count():
+            for path in paths + ["fit?run=run"] * (turn % 5 == 0):
+                fetch(f"{address}/{path}")
+            if stopping.wait(1):
+                turns.append(turn)
+                return
+
+    turns: list[int] = []
+    with serving(folder) as (address, _):
+        threads = [threading.Thread(target=view, args=(address, n), daemon=True) for n in range(viewers)]
+        for thread in threads:
+            thread.start()
+        yield
+        stopping.set()
+        for thread in threads:
+            thread.join()
+    assert len(turns) == viewers, "a viewer was refused"
+
+
+@contextmanager
+def running(
+    folder: Path, parts: int, duration_s: float, sample_every_s: float, *, wear_s: float = WEAR_S, seed: int = 1
+) -> Iterator[tuple[Path, psutil.Popen]]:
+    """A run on a served bench, and its engine: entered once rows come, and left when it has finished."""
+    edits = {'"10 s"': f'"{sample_every_s} s"', '"1000 h"': f'"{duration_s} s"', '"10 min"': '"0 s"'}
+    plan, station, run = write_plan(folder, edits, parts=parts), folder / "served.toml", RunFolder(folder / "run")
+    speed = max(wear_s / duration_s, 100)
+    with started(
+        "sim", plan, "--station-out", station, "--truth", folder / "truth.json", "--speed", speed, "--seed", seed
+    ):
+        wait(station.exists, "the bench is served")
+        with started("run", plan, "--station", station, "--out", run.path, "--yes") as engine:
+            wait(lambda: run.holds_run and bench.open_run(run.path).status()["samples"], "rows come", every_s=0.5)
+            yield run.path, engine
+            assert engine.wait(duration_s + 120) == 0
+
+
+def measure(duration_s: float, viewers: int = 0, seed: int = 1) -> Load:
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        with running(folder, PARTS, duration_s, 1.0, seed=seed) as (run, engine):
+            ends_at = time.monotonic() + duration_s - 2
+            with viewed(folder, viewers) if viewers else nullcontext():
+                began, used_s = time.monotonic(), sum(engine.cpu_times()[:2])
+                time.sleep(ends_at - began)
+                share = (sum(engine.cpu_times()[:2]) - used_s) / (time.monotonic() - began)
+        record, duts = bench.open_run(run), json.loads((folder / "truth.json").read_bytes())["duts"]
+        failed = record.verdicts().query("status == 'failed'")["dut"].tolist()
+        assert record.status()["reason"] == "the duration is complete", record.status()["reason"]
+        step_s = np.median(np.diff(record.capture(failed[0])["offset_s"]))
+        isolations_s = [dut["isolated_after_s"] for dut in duts if dut["failed_at_s"] is not None]
+        return Load(8 / float(step_s), len(record.gaps()), share, isolations_s)
+
+
+def main(duration_s: int = 600, viewers: int = 0) -> None:
+    print(measure(duration_s, viewers))
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))
