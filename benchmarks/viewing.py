@@ -54,8 +54,8 @@ def look(folder: Path, hours: int) -> str:
             page.goto(address)
             time.sleep(2)  # the viewer reads the list of runs
             page.get_by_role("link", name="run", exact=True).click()
-            drawn_s.append(page.wait_for_function("window.drawnAt").json_value() / 1e3)
-            page.wait_for_function("!document.getElementById('fit').innerText.includes('Fitting')")
+            drawn_s.append(page.wait_for_function("() => window.drawnAt").json_value() / 1e3)
+            page.locator("#fit .lead").wait_for()
         answers_s, peak = [], 0
         for span_s in 3600 * hours / 10.0 ** np.arange(6):
             began = time.monotonic()

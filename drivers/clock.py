@@ -36,7 +36,7 @@ class RealClock:
             # time.monotonic() stands still during a suspend, which would hide it.
             return time.clock_gettime(time.CLOCK_BOOTTIME)
         else:  # noqa: RET505 - the type checker follows platforms only through if and else
-            return time.monotonic()
+            return time.perf_counter()  # before Python 3.13, monotonic() on Windows moves in steps of 16 ms
 
     def utc(self) -> float:
         return time.time()

@@ -16,6 +16,7 @@ READING_S = 0.05
 WATCH_S = 0.5
 BUFFER_S = 30.0
 BLOCKS_BETWEEN_ALIGNMENTS = 100
+ALIGNED_WITHIN = 0.1  # of a reading
 ZERO_READINGS = 9
 LARGEST_ZERO_V = 0.2
 HARMONICS = np.arange(1, 17)
@@ -105,9 +106,15 @@ class Scan:
 
     def _align(self) -> None:
         """A device that started sooner, or whose clock is faster, would fall ever further behind."""
-        backlogs = {name: self._device(name).backlog() for name in self._rows}
+        each, clock = self._cadence.samples_per_reading, self._rig.clock
+        rate_hz, asked_s, backlogs = each / self._cadence.reading_s, [clock.now()], {}
+        for name in self._rows:
+            backlog = self._device(name).backlog()
+            asked_s.append(clock.now())
+            backlogs[name] = backlog - round((asked_s[-1] - asked_s[0]) * rate_hz)  # as it was at the first question
+        doubt = max(ALIGNED_WITHIN * each, 4, np.diff(asked_s).max() * rate_hz)
         for name, backlog in backlogs.items():
-            if (ahead := backlog - min(backlogs.values())) > self._cadence.samples_per_reading:
+            if (ahead := backlog - min(backlogs.values())) > doubt:
                 self._device(name).read(ahead)
 
 

@@ -144,7 +144,8 @@ class World:
 
     def glance(self, now_s: float) -> None:
         """Advance for a query, which can do with a state that is a moment old."""
-        if (now_s - self.now_s) * self._speed > 0.3 or self.schedule.next_change_s(self.now_s) <= now_s:
+        stale = now_s - self.now_s > max(0.3 / self._speed, 0.025)
+        if stale or self.schedule.next_change_s(self.now_s) <= now_s:
             self.advance(now_s)
 
     @contextmanager
@@ -162,11 +163,11 @@ class World:
 
     def write_truth(self, path: Path) -> None:
         """Replace the file, whole, if the truth has changed."""
-        text = json.dumps(self.truth(), indent=1)
-        if text == self._written:
+        truth = self.truth()
+        if (text := json.dumps(truth)) == self._written:  # with no indent, which is many times quicker
             return
         draft = path.with_name(path.name + ".new")
-        draft.write_text(text, encoding="utf-8")
+        draft.write_text(json.dumps(truth, indent=1), encoding="utf-8")
         for _ in range(20):
             try:
                 draft.replace(path)

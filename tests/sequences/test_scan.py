@@ -59,4 +59,4 @@ def test_daqs_whose_clocks_drift_stay_with_the_pc_and_with_each_other():
     for _ in range(5000):
         end_s, _ = scan.read(20)
     assert end_s[-1] == pytest.approx(clock.now(), abs=0.01)  # counting samples would be 0.5 s out
-    assert daqs["fast"].backlog() < 40  # unaligned, 400
+    assert daqs["fast"].backlog() < 15  # unaligned, 400
