@@ -23,7 +23,7 @@ def serve(root: Path, host: str, port: int, token: str, names: list[str]) -> Non
         if sys.platform == "win32":
             psutil.Process().nice(psutil.BELOW_NORMAL_PRIORITY_CLASS)
         else:
-            psutil.Process().nice(10)
+            psutil.Process().nice(19)
     shown = socket.gethostname() if host in ("0.0.0.0", "::") else host
     app = build_app(root, Guard(token, public=public, names=[*names, *[shown, socket.gethostname()] * public]))
     address = f"http://{f'[{shown}]' if ':' in shown else shown}:{listener.getsockname()[1]}/"

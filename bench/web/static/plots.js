@@ -4,6 +4,10 @@ const GAP = "#e0a030";
 const UNITS = [["h", 3600], ["min", 60], ["s", 1], ["ms", 1e-3], ["µs", 1e-6], ["ns", 1e-9]];
 export const CONFIG = { responsive: true, displayModeBar: false, doubleClick: false, showTips: false };
 
+export const loadPlotly = () => new Promise((loaded) => {
+  document.head.append(Object.assign(document.createElement("script"), { src: "/static/plotly.min.js", onload: loaded }));
+});
+
 // plotly.js reads some HTML in its texts.
 const literal = (text) => text.replace(/[&<>]/g, (sign) => `&#${sign.charCodeAt(0)};`);
 

@@ -1,13 +1,11 @@
 // The page of one run: its plots, its zoom, and its buttons.
 import { get, pause } from "./live.js";
-import { captureFigure, figure } from "./plots.js";
+import { captureFigure, figure, loadPlotly } from "./plots.js";
 
 const element = (id) => document.getElementById(id);
 const run = element("head").dataset.run;
 const view = { span: null, chosen: null };
-const plotly = new Promise((loaded) => {
-  document.head.append(Object.assign(document.createElement("script"), { src: "/static/plotly.min.js", onload: loaded }));
-});
+const plotly = loadPlotly();
 let drawn = null, drawing = false, dragging = false, captured = null;
 
 async function draw(place, key, options) {
