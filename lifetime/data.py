@@ -46,7 +46,7 @@ class LifeData:
                 raise BadRow(int(np.argmax(bad)), cause)
 
     def _column(self, values: ArrayLike) -> Floats:
-        return np.broadcast_to(np.asarray(values, dtype=float), self.time.shape).copy()
+        return np.full(self.time.shape, np.asarray(values, dtype=float))
 
     @property
     def units(self) -> int:

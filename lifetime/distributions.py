@@ -15,6 +15,9 @@ class Distribution(Protocol):
 
     def log_survival(self, z: Floats) -> Floats: ...
 
+    def log_outcome(self, z: Floats, failed: Floats) -> tuple[Floats, Floats, Floats]:
+        """ln f where `failed` is 1 and ln S where it is 0, with the first and second derivatives."""
+
     def log_between(self, low: Floats, high: Floats) -> Floats:
         """ln(F(high) − F(low)), accurate in both tails. `low` may be −inf."""
 
@@ -33,6 +36,10 @@ class Weibull:
     def log_density(self, z: Floats) -> tuple[Floats, Floats, Floats]:
         e = np.exp(z)
         return z - e, 1 - e, -e
+
+    def log_outcome(self, z: Floats, failed: Floats) -> tuple[Floats, Floats, Floats]:
+        log_s = -np.exp(z)
+        return failed * z + log_s, failed + log_s, log_s
 
     def log_survival(self, z: Floats) -> Floats:
         return -np.exp(z)
@@ -57,6 +64,14 @@ class Lognormal:
 
     def log_density(self, z: Floats) -> tuple[Floats, Floats, Floats]:
         return -0.5 * (z * z + math.log(2 * math.pi)), -z, np.full_like(z, -1.0)
+
+    def log_outcome(self, z: Floats, failed: Floats) -> tuple[Floats, Floats, Floats]:
+        value, slope, curve = self.log_density(z)
+        if (good := failed == 0).any():
+            log_s = self.log_survival(z[good])
+            hazard = np.exp(value[good] - log_s)
+            value[good], slope[good], curve[good] = log_s, -hazard, hazard * (z[good] - hazard)
+        return value, slope, curve
 
     def log_survival(self, z: Floats) -> Floats:
         from scipy.special import log_ndtr

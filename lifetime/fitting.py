@@ -41,7 +41,7 @@ class LifeFit:
         require_finite_maximum(self._likelihood, fixed_shape=self._fixed)
         free = np.eye(self._likelihood.size)[:, : self._likelihood.size - self._fixed]
         start = np.zeros(self._likelihood.size)
-        start[-1] = 1 / max(self._likelihood.span, 1e-3)
+        start[-1] = 3 / max(self._likelihood.span, 1e-3)  # every z within ±3
         if shape is not None:
             # Every z at or below zero, so that nothing overflows however steep the shape is.
             start[-1] = 1 / self._family.shape(shape)
@@ -49,11 +49,11 @@ class LifeFit:
         best = maximise(self._likelihood, start, free)
         self._theta, self.log_likelihood = best.theta, best.value
         information = -free.T @ best.hessian @ free
-        curvature = np.linalg.eigvalsh(information)
+        curvature, axes = np.linalg.eigh(information)
         flat = not self._fixed and self._theta[-1] * self._likelihood.span < 1e-6
         if curvature[0] <= 1e-14 * curvature[-1] or flat:
             raise NoEstimate("the data fit many shapes equally well. More read points would help")
-        self._covariance = free @ np.linalg.inv(information) @ free.T
+        self._covariance = free @ (axes / curvature) @ axes.T @ free.T
         self._describe(distribution)
 
     def _describe(self, distribution: str) -> None:

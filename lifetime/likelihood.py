@@ -4,6 +4,8 @@ With y the centred log time and x a row of the design, z = τ·y − x·γ, wher
 γ = coefficients/σ. The parameter vector is (γ…, τ), so z is linear in it.
 """
 
+import math
+
 import numpy as np
 
 from lifetime.data import Floats, LifeData
@@ -14,61 +16,49 @@ class Likelihood:
     def __init__(self, data: LifeData, design: Floats, distribution: Distribution) -> None:
         self.distribution = distribution
         interval = ~np.isnan(data.time_end)
-        exact = data.failed & ~interval
-        survived = ~data.failed
-        last_seen = np.log(np.where(interval, data.time_end, data.time))
-        self.centre = float(np.average(last_seen[data.failed], weights=data.count[data.failed]))
-        self.span = float(np.abs(last_seen - self.centre).max())
+        last_seen, weights = np.log(np.where(interval, data.time_end, data.time)), data.count * data.failed
+        self.centre = float(weights @ last_seen / weights.sum())
+        rows = np.concatenate([-design, last_seen[:, None] - self.centre], axis=1)
+        self.span, self.size = float(np.abs(rows[:, -1]).max()), rows.shape[1]
 
-        def rows(which: np.ndarray, log_time: Floats) -> Floats:
-            return np.column_stack([-design[which], log_time[which] - self.centre])
+        seen = ~interval  # at its failure, or last seen good
+        self._seen, self._seen_count, self._failed = rows[seen], data.count[seen], data.failed[seen] * 1.0
+        self._failures = float(weights @ seen)
+        self._jacobian = -float(weights[seen] @ last_seen[seen])  # densities are taken on time, not log time
+        self.upper, self._interval_count, began = rows[interval], data.count[interval], data.time[interval]
+        self.has_lower, self.lower = began > 0, self.upper.copy()
+        self.lower[:, -1] = np.log(np.where(self.has_lower, began, 1.0)) - self.centre
 
-        self.exact, self._exact_count = rows(exact, last_seen), data.count[exact]
-        self.survived, self._survived_count = rows(survived, last_seen), data.count[survived]
-        self.upper, self._interval_count = rows(interval, last_seen), data.count[interval]
-        self.has_lower = data.time[interval] > 0
-        self.lower = rows(interval, np.log(np.where(data.time > 0, data.time, 1.0)))
-        # Densities are taken on time, not log time.
-        self._jacobian = -float(self._exact_count @ last_seen[exact])
-        self.size = design.shape[1] + 1
+    @property
+    def exact(self) -> Floats:
+        return np.asarray(self._seen[self._failed == 1])
+
+    @property
+    def survived(self) -> Floats:
+        return np.asarray(self._seen[self._failed == 0])
 
     def __call__(self, theta: Floats) -> tuple[float, Floats, Floats]:
         """The value, gradient and Hessian. The value is −inf where they cannot be computed."""
-        gradient, hessian = np.zeros(self.size), np.zeros((self.size, self.size))
-        tau = theta[-1]
-        if not tau > 0:
-            return -np.inf, gradient, hessian
-
-        def add(rows: Floats, first: Floats, second: Floats) -> None:
-            gradient[:] += first @ rows
-            hessian[:] += (rows.T * second) @ rows
-
+        if not 1e-150 < (tau := float(theta[-1])) < 1e150:
+            return -math.inf, np.zeros(self.size), np.zeros((self.size, self.size))
         with np.errstate(all="ignore"):
-            count, failures = self._exact_count, self._exact_count.sum()
-            log_f, slope, curve = self.distribution.log_density(self.exact @ theta)
-            value = count @ log_f + failures * np.log(tau) + self._jacobian
-            add(self.exact, count * slope, count * curve)
-            gradient[-1] += failures / tau
-            hessian[-1, -1] -= failures / tau**2
-
-            if len(count := self._survived_count):
-                z = self.survived @ theta
-                log_s = self.distribution.log_survival(z)
-                log_f, slope, _ = self.distribution.log_density(z)
-                hazard = np.exp(log_f - log_s)
-                value += count @ log_s
-                add(self.survived, -count * hazard, -count * hazard * (slope + hazard))
+            rows, count = self._seen, self._seen_count
+            log_l, slope, curve = self.distribution.log_outcome(rows.dot(theta), self._failed)
+            value = float(count.dot(log_l)) + self._failures * math.log(tau) + self._jacobian
+            gradient, hessian = (count * slope).dot(rows), (rows.T * (count * curve)).dot(rows)
+            gradient[-1] += self._failures / tau
+            hessian[-1, -1] -= self._failures / tau**2
 
             if len(count := self._interval_count):
                 low, high = np.where(self.has_lower, self.lower @ theta, -np.inf), self.upper @ theta
                 log_p = self.distribution.log_between(low, high)
-                value += count @ log_p
+                value += float(count @ log_p)
                 score = np.zeros_like(self.upper)
                 for rows, z, sign in ((self.upper, high, 1.0), (self.lower, low, -1.0)):
                     log_f, slope, _ = self.distribution.log_density(z)
                     weight = sign * np.exp(log_f - log_p)
-                    add(rows, count * weight, count * np.where(weight != 0, weight * slope, 0.0))
+                    hessian += (rows.T * (count * np.where(weight != 0, weight * slope, 0.0))) @ rows
                     score += rows * weight[:, None]
+                gradient += count @ score
                 hessian -= (score.T * count) @ score
-        finite = np.isfinite(value) and np.isfinite(hessian).all()
-        return (float(value) if finite else -np.inf), gradient, hessian
+            return (value if math.isfinite(value + hessian.sum()) else -math.inf), gradient, hessian

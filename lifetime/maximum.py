@@ -1,5 +1,6 @@
 """Finding the maximum of the likelihood, after showing that there is one."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,7 +31,7 @@ def require_finite_maximum(likelihood: Likelihood, *, fixed_shape: bool = False)
     """
     size, exact = likelihood.size, likelihood.exact
     free = exact[:, : size - fixed_shape]
-    if len(free) >= free.shape[1] and np.linalg.matrix_rank(free, tol=1e-9) == free.shape[1]:
+    if len(free) >= free.shape[1] and np.linalg.svd(free, compute_uv=False)[-1] > 1e-9:
         return
     from scipy.optimize import linprog
 
@@ -65,25 +66,34 @@ def require_finite_maximum(likelihood: Likelihood, *, fixed_shape: bool = False)
     )
 
 
+def _newton_step(curvature: Floats, slope: Floats) -> Floats:
+    """With a slight ridge, so that a flat direction gives a long step and not an error."""
+    if len(slope) == 2:  # the usual case, where calling LAPACK would take a fifth of the fit's time
+        (a, b), (_, d), (x, y) = *curvature.tolist(), slope.tolist()
+        a, d = a + (ridge := 1e-13 * (a + d + 1e-9)), d + ridge
+        if 0 < (determinant := a * d - b * b) < 1e200:
+            return np.array([(d * x - b * y) / determinant, (a * y - b * x) / determinant])
+    return np.asarray(np.linalg.solve(curvature + 1e-13 * (curvature.trace() + 1e-9) * np.eye(len(slope)), slope))
+
+
 def maximise(likelihood: Likelihood, start: Floats, directions: Floats | None = None) -> Maximum:
     """Damped Newton steps from `start`, along the columns of `directions` (default: all)."""
     basis = np.eye(likelihood.size) if directions is None else directions
     theta = start
     value, gradient, hessian = likelihood(theta)
-    if not basis.shape[1] and np.isfinite(value):
+    if not basis.shape[1] and math.isfinite(value):
         return Maximum(theta, value, hessian)
+    against = -basis.T
     for _ in range(MOST_STEPS):
-        if not np.isfinite(value):
+        if not math.isfinite(value):
             break
-        curvature = -basis.T @ hessian @ basis
-        ridge = 1e-13 * (np.trace(curvature) + 1e-9) * np.eye(len(curvature))
-        step = basis @ np.linalg.solve(curvature + ridge, basis.T @ gradient)
-        gain = abs(float(gradient @ step))
+        step = basis.dot(_newton_step(against.dot(hessian).dot(basis), gradient.dot(basis)))
+        gain = abs(float(gradient.dot(step)))
         # Close to the top, rounding hides the gain of a step that is still worth taking.
         near = gain < 1e-10 * (1 + abs(value))
         for _ in range(60):
             trial = likelihood(theta + step)
-            if trial[0] > value or (near and np.isfinite(trial[0])):
+            if trial[0] > value or (near and math.isfinite(trial[0])):
                 break
             step = step / 2
         else:

@@ -96,9 +96,9 @@ class Regression:
         for column, term in zip(self.columns, terms.T, strict=True):
             if np.ptp(term) == 0:
                 raise NoEstimate(f"{column} has only one level. A leg at another level would help")
-        self._mean, self._spread = terms.mean(axis=0), terms.std(axis=0)
+        self._mean, self._spread = (terms.mean(axis=0), terms.std(axis=0)) if self.columns else np.empty((2, 0))
         self.design = self._standardised(terms)
-        if np.linalg.matrix_rank(self.design, tol=1e-7) < self.design.shape[1]:
+        if len(self.columns) > 1 and np.linalg.matrix_rank(self.design, tol=1e-7) < self.design.shape[1]:
             raise NoEstimate(
                 f"{' and '.join(self.columns)} change together, so their effects cannot be told apart. "
                 "A leg that changes only one of them would help"
