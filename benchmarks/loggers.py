@@ -61,16 +61,16 @@ def ganbench(folder: Path, rows: Floats, blocks: bool) -> float:
     header = Header("benchmark", True, 0.0, "none", "none", duts, measured, streams, {}, {}, {}, [], {}, {}, {})
     JournalWriter.create(run.journal, with_envelopes(header), Progress("finished", 0, (Verdict("v0"),) * 8, 0.0))
     portions, dtype = _portions(rows, blocks), readings.dtype(8)
-    with closing(Recorder(run)) as recorder:
-        assert recorder.follow()
-        with _timed() as taken:
-            due = time.monotonic() + COMMIT_S
-            for each in portions:
-                recorder.add_rows("readings", each if blocks else np.array([(each[0], each[1:])], dtype))
-                if time.monotonic() > due:
-                    recorder.commit(recorder.progress)
-                    due = time.monotonic() + COMMIT_S
-            recorder.commit(recorder.progress)
+    recorder = Recorder(run)
+    assert recorder.follow()
+    with _timed() as taken, closing(recorder):
+        due = time.monotonic() + COMMIT_S
+        for each in portions:
+            recorder.add_rows("readings", each if blocks else np.array([(each[0], each[1:])], dtype))
+            if recorder.full or time.monotonic() > due:
+                recorder.commit(recorder.progress)
+                due = time.monotonic() + COMMIT_S
+        recorder.commit(recorder.progress)
     return taken.seconds
 
 

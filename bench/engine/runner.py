@@ -237,7 +237,7 @@ class _Runner:
                         SIGNALS[signals[0]],
                         needs_operator=signals[0] in ("SIGINT", "SIGBREAK"),
                     )
-                if time.monotonic() < due:
+                if time.monotonic() < due and not recorder.full:
                     continue
                 if request := self.folder.take_request():
                     control.request(request)

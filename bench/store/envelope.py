@@ -50,9 +50,15 @@ class Envelope:
 
     def feed(self, body: bytes) -> Any:
         """The rows of the spans that these complete."""
-        body, size = self._rest + body if self._rest else body, ROWS * self._source.itemsize
-        count = len(body) // size
-        self._rest, spans = body[count * size :], np.frombuffer(body, self._source, count * ROWS).reshape(count, ROWS)
+        size, whole = ROWS * self._source.itemsize, memoryview(body)
+        lacking = -len(self._rest) % size
+        first, whole = self._rest + whole[:lacking], whole[lacking:]  # apart, so that the bulk is not copied
+        count = len(whole) // size
+        self._rest = first[len(first) // size * size :] + whole[count * size :]
+        return np.concatenate([self._of(first, len(first) // size), self._of(whole, count)])
+
+    def _of(self, body: bytes | memoryview, count: int) -> Any:
+        spans = np.frombuffer(body, self._source, count * ROWS).reshape(count, ROWS)
         found = np.empty(count, self._dtype)
         found["stress_time"], found["until"] = spans["stress_time"][:, 0], spans["stress_time"][:, -1]
         for name in self._names if count else ():

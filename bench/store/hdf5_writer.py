@@ -124,7 +124,7 @@ class Hdf5Writer:
                 continue
             rows = np.frombuffer(body, self._dtypes[stream])
             # The first column goes last, so a live reader can take its length for that of all.
-            step = self._datasets[stream]["stress_time"].chunks[0]
+            step = len(rows) if self._file.swmr_mode else self._datasets[stream]["stress_time"].chunks[0]
             for start in range(0, len(rows), step):
                 for name, dataset in reversed(self._datasets[stream].items()):
                     self._extend(dataset, rows[name][start : start + step])

@@ -7,6 +7,8 @@ from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
+import lz4.frame
+
 from bench.store.folder import replace_durably
 from bench.store.records import Header, Progress, encode
 
@@ -18,6 +20,8 @@ CREATE TABLE pieces (
 );
 """
 BATCH, BATCH_BYTES = 64, 1 << 20
+# SQLite writes each byte twice, so a large piece is stored sooner if it is packed. Its checksum is of the plain bytes.
+PACK_FROM_BYTES, LZ4_MARK = 1 << 16, b"\x04\x22\x4d\x18"
 # After this many failed probes in a row, the rest of a damaged stream is given up.
 MOST_PROBES = 4000
 
@@ -59,7 +63,7 @@ class JournalWriter:
         with self._db:
             self._db.executemany(
                 "INSERT INTO pieces VALUES (?, ?, ?, ?, ?)",
-                ((*piece, zlib.crc32(piece[3])) for piece in pieces),
+                ((*piece[:3], _packed(piece[3]), zlib.crc32(piece[3])) for piece in pieces),
             )
             self._put("progress", encode(progress))
 
@@ -94,7 +98,7 @@ class JournalSource:
 
     def document(self, name: str) -> bytes | None:
         found = self._select("SELECT body, crc FROM documents WHERE name = ?", name)
-        return bytes(found[0][0]) if found and _intact(*found[0]) else None
+        return _checked(*found[0]) if found else None
 
     def start_of(self, stream: str, row: int) -> int:
         """The first row of the piece that holds this one."""
@@ -120,8 +124,8 @@ class JournalSource:
             for first, rows, body, crc in found:
                 if isinstance(first, int) and isinstance(rows, int) and start <= first < stop:
                     start = first + 1
-                    if _intact(body, crc):
-                        yield stream, first, rows, body
+                    if (plain := _checked(body, crc)) is not None:
+                        yield stream, first, rows, plain
                         start = first + max(rows, 1)
             if start == before:
                 return
@@ -138,5 +142,18 @@ class JournalSource:
             return None
 
 
-def _intact(body: object, crc: object) -> bool:
-    return isinstance(body, bytes) and zlib.crc32(body) == crc
+def _packed(body: bytes) -> bytes:
+    if len(body) < PACK_FROM_BYTES:
+        return body
+    return min(body, bytes(lz4.frame.compress(body, store_size=False)), key=len)
+
+
+def _checked(body: object, crc: object) -> bytes | None:
+    """The plain bytes, or None if they are damaged."""
+    if not isinstance(body, bytes):
+        return None
+    if body.startswith(LZ4_MARK):  # plain rows can start so too
+        with suppress(RuntimeError, MemoryError):
+            if zlib.crc32(plain := lz4.frame.decompress(body)) == crc:
+                return bytes(plain)
+    return body if zlib.crc32(body) == crc else None

@@ -1,5 +1,6 @@
 """Writing an open run: rows and records gather in memory, and each commit stores them with the progress."""
 
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing, suppress
 from dataclasses import replace
 from typing import Any
@@ -11,6 +12,8 @@ from bench.store.hdf5_writer import Hdf5Writer
 from bench.store.journal import JournalWriter, Piece
 from bench.store.records import Progress, Record, encode_record
 from bench.store.snapshot import Snapshot
+
+FULL_BYTES = 4 << 20
 
 
 def reopen_journal(folder: RunFolder) -> None:
@@ -42,10 +45,18 @@ class Recorder:
                     envelope.feed(rows.tobytes())
         self._journal = JournalWriter(folder.journal)
         self._live: Hdf5Writer | None = None
+        self._follower = ThreadPoolExecutor(1, "run.h5")  # at most one commit behind the journal
+        self._following: Future[None] | None = None
         self._rows: dict[str, list[bytes]] = {}
         self._fresh: dict[str, list[bytes]] = {}  # not yet in an envelope, which must take each row once
         self._sizes = {stream.name: stream.dtype(len(self.header.duts)).itemsize for stream in self.header.streams}
         self._records: list[Record] = []
+        self._held_bytes = 0
+
+    @property
+    def full(self) -> bool:
+        """Whether so many rows wait that a commit is due before its time."""
+        return self._held_bytes >= FULL_BYTES
 
     def follow(self) -> bool:
         """Rebuild `run.h5` from the journal and keep it up to date. False if a reader prevents that."""
@@ -70,16 +81,17 @@ class Recorder:
 
     def add_rows(self, stream: str, rows: Any) -> None:
         if len(rows):
-            self._rows.setdefault(stream, []).append(body := rows.tobytes())
-            if stream in self._envelopes:
-                self._fresh.setdefault(stream, []).append(body)
+            (self._fresh if stream in self._envelopes else self._rows).setdefault(stream, []).append(rows.tobytes())
+            self._held_bytes += rows.nbytes
 
     def add(self, record: Record) -> None:
         self._records.append(record)
 
     def commit(self, progress: Progress) -> None:
         for source, envelope in self._envelopes.items():
-            self.add_rows(envelope.name, envelope.feed(b"".join(self._fresh.pop(source, ()))))
+            if body := b"".join(self._fresh.pop(source, ())):
+                self._rows.setdefault(source, []).append(body)
+                self.add_rows(envelope.name, envelope.feed(body))
         counts = dict(self.progress.rows)
         pieces: list[Piece] = []
 
@@ -93,16 +105,22 @@ class Recorder:
             add(stream, sum(map(len, bodies)) // self._sizes[stream], b"".join(bodies))
         progress = replace(progress, rows=counts)
         self._journal.commit(pieces, progress)
-        self.progress, self._rows, self._records = progress, {}, []
-        if self._live is not None:
-            try:
-                self._live.append(pieces)
-            except UNREADABLE:  # the live file is a convenience: the run does not depend on it
-                self._close_live()
+        self.progress, self._rows, self._records, self._held_bytes = progress, {}, [], 0
+        if self._following is not None:
+            self._following.result()
+        self._following = self._follower.submit(self._append_live, pieces) if pieces and self._live else None
 
     def close(self) -> None:
+        self._follower.shutdown()
         self._close_live()
         self._journal.close()
+
+    def _append_live(self, pieces: list[Piece]) -> None:
+        assert self._live is not None
+        try:
+            self._live.append(pieces)
+        except UNREADABLE:  # the live file is a convenience: the run does not depend on it
+            self._close_live()
 
     def _close_live(self) -> None:
         live, self._live = self._live, None

@@ -4,6 +4,7 @@ import json
 import shutil
 import sqlite3
 import warnings
+from contextlib import closing
 from pathlib import Path
 
 import h5py
@@ -11,8 +12,11 @@ import numpy as np
 import pytest
 
 import bench
+from bench.store.envelope import ROWS, Envelope
+from bench.store.folder import RunFolder
 from bench.store.hdf5_writer import Hdf5Writer
-from bench.store.journal import JournalWriter
+from bench.store.journal import LZ4_MARK, JournalSource, JournalWriter
+from bench.store.snapshot import Snapshot
 from tests.harness import HOUR, QUICK, ganbench, read_truth, rehearse, status, write_plan
 
 LONG = {'"1000 h"': '"100 h"', '"8.5 V"': '"9.2 V"'}
@@ -183,3 +187,28 @@ def test_every_released_format_opens_whole_and_goes_on(tmp_path, name):
 
 def test_a_released_plan_and_station_still_check():
     assert ganbench("check", SAMPLES / "format-1-finished" / "plan.toml").code == 0
+
+
+def test_large_pieces_are_packed_and_read_back_and_damage_to_one_is_noticed(whole, tmp_path):
+    bodies = [bytes(range(256)) * 1000, LZ4_MARK + b"plain", LZ4_MARK + np.random.default_rng(1).bytes(100_000)]
+    pieces, path = [("x", n, 1, body) for n, body in enumerate(bodies)], tmp_path / "journal.sqlite"
+    with Snapshot(RunFolder(whole["finished"])) as snapshot:
+        JournalWriter.create(path, snapshot.header, snapshot.progress, pieces)
+    assert path.stat().st_size < sum(map(len, bodies)) / 2
+    with closing(JournalSource(path)) as source:
+        assert list(source.pieces("x", 0, 3)) == pieces
+    with closing(sqlite3.connect(path)) as db, db:
+        (packed,) = db.execute("SELECT body FROM pieces WHERE first_row = 0").fetchone()
+        db.execute("UPDATE pieces SET body = ? WHERE first_row = 0", [packed[:40] + b"!" + packed[41:]])
+    with closing(JournalSource(path)) as source:
+        assert list(source.pieces("x", 0, 3)) == pieces[1:]
+
+
+@pytest.mark.parametrize("step", [1, 100, ROWS, 700])
+def test_an_envelope_is_the_same_however_its_rows_come(whole, step):
+    with Snapshot(RunFolder(whole["finished"])) as snapshot:
+        rows, envelope = next(snapshot.window("readings", 0, 5 * ROWS + 9)), Envelope(snapshot.header, "readings")
+    found = np.concatenate([envelope.feed(rows[n : n + step].tobytes()) for n in range(0, len(rows), step)])
+    spans = rows[: 5 * ROWS].reshape(5, ROWS)
+    assert np.array_equal(found["until"], spans["stress_time"][:, -1])
+    assert np.array_equal(found["igss_low"], np.fmin.reduce(spans["igss"], axis=1), equal_nan=True)

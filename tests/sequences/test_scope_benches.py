@@ -7,6 +7,10 @@ import numpy as np
 import pytest
 
 import bench
+from bench.analysis.conditions import conditions_held
+from bench.store.folder import RunFolder
+from bench.store.snapshot import Snapshot
+from calibration.units import VOLTAGE, parse
 from tests.harness import (
     assert_verdicts_true,
     calibrate,
@@ -180,3 +184,10 @@ def test_a_plan_that_the_bench_cannot_take_is_refused(tmp_path, kind, plan, stat
     result = ganbench("check", write_plan(tmp_path, plan, station, kind))
     assert result.code == 2
     assert words in result.err and ".toml" in result.err
+
+
+def test_the_conditions_of_a_sweep_are_those_at_its_pulses_not_those_of_its_ramps(tmp_path):
+    run = rehearse(write_plan(tmp_path, {'"30 s"': '"0 s"'}, kind="short-circuit", parts=2))
+    with Snapshot(RunFolder(run)) as snapshot:
+        (bus,) = [row for row in conditions_held(snapshot).rows if row["condition"] == "bus voltage"]
+    assert [parse(bus[key], VOLTAGE) for key in ("lowest", "highest")] == pytest.approx([60, 60], abs=0.5)
