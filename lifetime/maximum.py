@@ -69,7 +69,7 @@ def require_finite_maximum(likelihood: Likelihood, *, fixed_shape: bool = False)
 def _newton_step(curvature: Floats, slope: Floats) -> Floats:
     """With a slight ridge, so that a flat direction gives a long step and not an error."""
     if len(slope) == 2:  # the usual case, where calling LAPACK would take a fifth of the fit's time
-        (a, b), (_, d), (x, y) = *curvature.tolist(), slope.tolist()
+        a, b, _, d, x, y = curvature.ravel().tolist() + slope.tolist()
         a, d = a + (ridge := 1e-13 * (a + d + 1e-9)), d + ridge
         if 0 < (determinant := a * d - b * b) < 1e200:
             return np.array([(d * x - b * y) / determinant, (a * y - b * x) / determinant])

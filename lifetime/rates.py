@@ -1,6 +1,7 @@
 """Bounds on a failure rate from a test with few failures or none. All are one-sided."""
 
 import math
+from dataclasses import dataclass
 
 
 def most_failures(failures: int, confidence: float) -> float:
@@ -53,3 +54,27 @@ def time_to_show(
     """The reverse of `early_life_ppm`, for the time. Infinite if the parts are too few."""
     share = ppm_bound(parts, failures, confidence) / 1e6
     return math.inf if share >= 1 else float(service * (math.log1p(-share) / math.log1p(-ppm / 1e6)) ** (1 / shape))
+
+
+@dataclass(frozen=True)
+class Target:
+    """A rate in FIT, or else the ppm that may fail within `service_s`."""
+
+    fit: float | None
+    ppm: float | None
+    service_s: float
+    shape: float
+    failures: int  # that the test may have
+    confidence: float
+
+    def test_to_show(self, parts: int | None, time_s: float, acceleration: float) -> tuple[int, float]:
+        """The parts and the time: the time for `parts`, or without them the parts for `time_s`."""
+        how = (self.service_s, self.confidence, self.shape, self.failures)
+        if self.fit is not None:
+            device_s = 3600 * device_hours_to_show(self.fit, self.failures, self.confidence, acceleration)
+            count, time_s = (parts, device_s / parts) if parts else (device_s / time_s, time_s)
+        elif parts:
+            count, time_s = parts, time_to_show(self.ppm or 0, parts, *how) / acceleration
+        else:
+            count = parts_to_show(self.ppm or 0, time_s * acceleration, *how)
+        return max(math.ceil(count), self.failures + 1), time_s

@@ -35,7 +35,7 @@ def _age_s(snapshot: Snapshot) -> float:
     return time.time() - max(touched)
 
 
-def _left(snapshot: Snapshot) -> tuple[float, float | None]:
+def done_and_left(snapshot: Snapshot) -> tuple[float, float | None]:
     """The share that is done, and the stress time still to come."""
     progress = snapshot.progress
     if snapshot.state == "finished":
@@ -73,7 +73,7 @@ def health_of(snapshot: Snapshot) -> Health:
         word, tone, why = "no readings", "bad", progress.gap.reason
     else:
         word, tone = state, "good"
-    share, left_s = _left(snapshot)
+    share, left_s = done_and_left(snapshot)
     tone = "bad" if status["alarm"] or snapshot.damage else tone
     left_s = None if left_s is None or state == "stopped" else max(left_s, 0.0)
     return Health(word, tone, why, status["alarm"], age_s, silent, min(share, 1.0), left_s)

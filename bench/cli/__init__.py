@@ -9,28 +9,77 @@ from typing import Annotated
 
 import typer
 
-from bench.cli import amending, calibrating, control, fitting, outside, preparing, results, running, sharing, waveform
+from bench.cli import (
+    amending,
+    calibrating,
+    control,
+    demo,
+    fitting,
+    outside,
+    preparing,
+    results,
+    running,
+    sharing,
+    waveform,
+)
 from bench.errors import BadInput, BenchFailure
 
 app = typer.Typer(
     help="Runs stress tests on GaN power transistors and turns the failures into lifetimes.",
+    epilog="Start with: ganbench demo. Each command's --help has an example.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
-    rich_markup_mode="markdown",
+    rich_markup_mode="rich",
 )
-PANELS: dict[str, tuple[Callable[..., None], ...]] = {
-    "Prepare": (results.demo, preparing.init, preparing.check, preparing.sim),
-    "Set up a bench": (preparing.instruments, calibrating.calibrate),
-    "Run": (running.run, control.pause, running.resume, control.stop, control.safe),
-    "Amend": (amending.readpoint, amending.remove, amending.overrule, amending.note),
-    "Results": (results.status, sharing.serve, sharing.report, sharing.export, waveform.waveform, results.recover),
-    "Old data": (outside.import_, outside.replay, calibrating.recalibrate),
-    "Lifetimes": (fitting.fit, fitting.size, fitting.project),
+# Each task's commands, with the arguments of an example.
+PANELS: dict[str, dict[Callable[..., None], str]] = {
+    "Prepare": {
+        demo.demo: "--out first-look",
+        preparing.init: "htgb study --parts 16",
+        preparing.check: "study/plan.toml --connect",
+        preparing.sim: "study/plan.toml --station-out served.toml --truth truth.json",
+    },
+    "Set up a bench": {
+        preparing.instruments: "ASRL3::INSTR COM4=cn7500",
+        calibrating.calibrate: "study/station.toml daq1/ai0",
+    },
+    "Run": {
+        running.run: "study/plan.toml --sim --out trial",
+        control.pause: "trial",
+        running.resume: 'trial --extend "500 h"',
+        control.stop: "trial",
+        control.safe: "study/station.toml",
+    },
+    "Amend": {
+        amending.readpoint: "trial tracer.csv",
+        amending.remove: 'trial A03 --reason "wanted for a cross-section"',
+        amending.overrule: 'trial A05 --status removed --reason "a bad socket"',
+        amending.note: 'trial "The oven was serviced."',
+    },
+    "Results": {
+        results.status: "trial --json",
+        sharing.serve: "study/runs",
+        sharing.report: "trial --out trial.html",
+        sharing.export: "trial --format csv --out tables",
+        waveform.waveform: 'gate.isf --rating "6 V"',
+        results.recover: "trial --out saved",
+    },
+    "Old data": {
+        outside.import_: "log.csv --out old --condition voltage_v=8",
+        outside.replay: "old --plan criteria.toml --detect-only --out judged",
+        calibrating.recalibrate: "trial --out trial-calibrated",
+    },
+    "Lifetimes": {
+        fitting.fit: "leg-a leg-b --model voltage_v=power --at voltage_v=6",
+        fitting.size: '--fit 100 --duration "1000 h"',
+        fitting.project: "solar/mission.toml --out solar.html",
+    },
 }
 for panel, commands in PANELS.items():
-    for command in commands:
-        app.command(command.__name__.rstrip("_"), rich_help_panel=panel)(command)
+    for command, arguments in commands.items():
+        name = command.__name__.rstrip("_")
+        app.command(name, rich_help_panel=panel, epilog=f"Example: ganbench {name} {arguments}")(command)
 
 
 @app.callback()

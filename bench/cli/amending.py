@@ -1,75 +1,31 @@
 """Commands that add to a run's record: readpoint, remove, overrule and note."""
 
-import time
-from contextlib import closing
-from dataclasses import replace
 from pathlib import Path
+from time import sleep
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from bench.cli import options
-from bench.cli.control import PATIENCE_S
 from bench.errors import BadInput, BenchFailure, suggestion
 from bench.store.records import printable
 
 if TYPE_CHECKING:
     from bench.engine.rulings import Order
     from bench.store.folder import RunFolder
+    from bench.store.records import Record
 
 Part = Annotated[str, typer.Argument(help="The part's name.", show_default=False)]
 Reason = Annotated[str, typer.Option(help="Why. It is stored with the run.", show_default=False)]
 
 
 def _submit(folder: "RunFolder", order: "Order") -> None:
-    """Through the run's engine if it has one, or else straight into its store."""
-    from bench.engine.rulings import Rulings, noted
-    from bench.engine.stored import stored_job
-    from bench.store.finishing import finish
-    from bench.store.recorder import Recorder, reopen_journal
-    from bench.store.records import ReadPoint, Record, Verdict, encode
-    from bench.store.snapshot import Snapshot
+    from bench.engine import remote
 
-    def decide(snapshot: Snapshot) -> list[Record]:
-        snapshot.require_whole()
-        if order.kind == "note":  # an imported run takes one too
-            return noted(order, snapshot.progress, time.time())
-        try:
-            return Rulings(stored_job(snapshot.header), snapshot.progress, snapshot.records(ReadPoint), time.time()).on(
-                order
-            )
-        except BadInput as error:
-            raise BadInput(f"{folder.path}: {error}") from None
-
-    with Snapshot(folder) as snapshot:
-        decide(snapshot)
-        seen, live = snapshot.progress.rows.get("records", 0), snapshot.live
-        if order.kind == "readings" and snapshot.state == "running":
-            raise BadInput(f"{folder.path} is running, so its parts are under stress. Pause it first.")
-    if live:
-        slip, deadline = folder.leave_order(encode(order)), time.monotonic() + PATIENCE_S
-        while slip.exists() and folder.is_live and time.monotonic() < deadline:
-            time.sleep(0.05)
-        live = not slip.exists()
-        slip.unlink(missing_ok=True)
-    if not live:
-        with folder.claimed():
-            with Snapshot(folder, live=False) as snapshot:
-                records, ended = decide(snapshot), snapshot.progress.state != "running"
-            reopen_journal(folder)
-            with closing(Recorder(folder)) as recorder:
-                verdicts = {verdict.dut: verdict for verdict in recorder.progress.verdicts}
-                for record in records:
-                    recorder.add(record)
-                    verdicts |= {record.dut: record} if isinstance(record, Verdict) else {}
-                recorder.commit(replace(recorder.progress, verdicts=tuple(verdicts.values())))
-            if ended:
-                finish(folder)
-    with Snapshot(folder) as snapshot:
-        _print_records(snapshot.records(start=seen))
+    _print_records(remote.submit(folder, order))
 
 
-def _print_records(records: list[object]) -> None:
+def _print_records(records: list["Record"]) -> None:
     from bench.analysis.read_points import read_point_table
     from bench.reports.console import open_console, tables
     from bench.store.records import Event, ReadPoint
@@ -161,7 +117,7 @@ def _relay(folder: "RunFolder", before: int) -> None:
         if progress.phase == "measuring" and progress.reason != asked:
             options.wait_for_enter(asked := progress.reason)
             folder.request("answer")
-        time.sleep(0.1)
+        sleep(0.1)
 
 
 def remove(run: options.Run, part: Part, reason: Reason) -> None:
@@ -177,7 +133,7 @@ def overrule(
     part: Part,
     status: Annotated[str, typer.Option(help="failed, removed or survived.", show_default=False)],
     reason: Reason,
-    at: Annotated[str | None, typer.Option(help='The stress time at which it happened, such as "412 h".')] = None,
+    time: Annotated[str | None, typer.Option(help='The stress time at which it happened, such as "412 h".')] = None,
 ) -> None:
     """Change a part's verdict. The one that it had stays in the record."""
     from bench.engine.rulings import Order
@@ -189,7 +145,7 @@ def overrule(
         raise BadInput(f'--status "{status}" is not known. {suggestion(status, STATUSES)}')
     _submit(
         RunFolder.existing(run),
-        Order("overrule", printable(reason, "--reason"), part, word, options.positive("--at", at, TIME)),
+        Order("overrule", printable(reason, "--reason"), part, word, options.positive("--time", time, TIME)),
     )
 
 

@@ -6,14 +6,14 @@ from typing import Annotated
 import typer
 
 from bench.cli import options
-from bench.cli.fitting import assignments, condition_of
+from bench.cli.questions import assignments, condition_of
 from bench.errors import BadInput
 
 
 def import_(
     file: Annotated[Path, typer.Argument(help="CSV, xlsx, .lvm or .tdms.", show_default=False)],
     out: options.NewRun,
-    time_column: Annotated[str | None, typer.Option("--time", help="The column of times.")] = None,
+    time_column: Annotated[str | None, typer.Option(help="The column of times.")] = None,
     time_unit: Annotated[str | None, typer.Option(help='What 1 in that column is, such as "1 h".')] = None,
     dates: Annotated[str | None, typer.Option(help="dmy or mdy, for dates such as 03/04/2026.")] = None,
     zone: Annotated[str | None, typer.Option(help="Of the dates, such as Europe/Berlin. Default: UTC.")] = None,
@@ -23,7 +23,7 @@ def import_(
     ] = None,
     quantity: Annotated[str | None, typer.Option(help="What the parts' columns hold, such as igss.")] = None,
     unit: Annotated[str | None, typer.Option(help="Of columns that state none, such as uA.")] = None,
-    part: Annotated[str, typer.Option(help="The type of the parts.")] = "unnamed part",
+    part_type: Annotated[str, typer.Option(help="The type of the parts.")] = "unnamed part",
     condition: Annotated[list[str] | None, typer.Option(help="COLUMN=VALUE: the stress, for fits. Repeatable.")] = None,
 ) -> None:
     """Turn a log from elsewhere into a run."""
@@ -37,7 +37,7 @@ def import_(
     unit_s = options.positive("--time-unit", f"1 {time_unit}" if (time_unit or "").isalpha() else time_unit, TIME)
     columns, leg = assignments("--column", column, "CH1=A01:igss"), condition_of("--condition", condition)
     hints = Hints(time_column, unit_s, order == "dmy" if order else None, zone, part_column, columns, quantity, unit)
-    header, progress = import_log(file, RunFolder(out), hints, part, leg, options.teller())
+    header, progress = import_log(file, RunFolder(out), hints, part_type, leg, options.teller())
     for line in header.description:
         print(f"Read {line}.")
     for note in (header.origin or {})["notes"]:
@@ -49,9 +49,7 @@ def import_(
 def replay(
     run: options.Run,
     out: options.NewRun,
-    plan: Annotated[
-        Path | None, typer.Option(help="A plan, or just its [[failure]] tables. Default: the run's.")
-    ] = None,
+    plan: Annotated[Path | None, typer.Option(help="A plan, or just its failure criteria. Default: the run's.")] = None,
     detect_only: Annotated[bool, typer.Option("--detect-only", help="Judge the stored rows, with no engine.")] = False,
     speed: options.Speed = None,
 ) -> None:

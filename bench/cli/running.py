@@ -13,7 +13,6 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from bench.cli import options
-from bench.cli.control import ask_engine
 from bench.cli.preparing import print_review
 from bench.errors import BadInput, BenchFailure
 
@@ -71,7 +70,7 @@ def resume(
     speed: options.Speed = None,
 ) -> None:
     """Go on with a paused, interrupted or stopped run, or extend a finished one."""
-    from bench.engine import runner
+    from bench.engine import remote, runner
     from bench.engine.stored import job_to_resume
     from bench.store.finishing import finish_if_due
     from bench.store.folder import RunFolder
@@ -105,7 +104,7 @@ def resume(
             questions.append(f"{header.duts[progress.turn.part].name} must be in the socket.")
         options.confirm("\n".join([*header.description, *questions, "Switch this on again?"]))
     if job is None:
-        ask_engine(folder, "answer" if asking else "resume", ("running", "finished"))
+        print(remote.ask(folder, "answer" if asking else "resume", ("running", "finished")))
         return
     conclude(folder, runner.resume(job, folder, extend_s=extend_s, speed=speed, screen=attend(folder)))
 

@@ -1,7 +1,6 @@
 """The command that measures and plots a saved capture."""
 
 import warnings
-from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -29,10 +28,10 @@ def waveform(
     out: Annotated[Path | None, typer.Option(help="The PNG file. Default: NAME.png here; with --json, none.")] = None,
     as_json: options.Json = False,
 ) -> None:
-    """Measure and plot a saved capture, for example: ganbench waveform gate.isf --rating "6 V" """
+    """Measure and plot a saved capture."""
     from bench.analysis.capture import measure, rule
     from bench.files.captures import read_capture
-    from bench.files.text import require_new, write_new
+    from bench.files.text import free_name, require_new, write_new
     from bench.reports.console import print_json
     from calibration.units import FREQUENCY, VOLTAGE
 
@@ -59,7 +58,7 @@ def waveform(
         for each, figures in zip(channels, found, strict=True)
     ]
     if out is None and not as_json:
-        out = next(path for n in count(1) if not (path := Path(f"{file.stem}{f'-{n}' * (n > 1)}.png")).exists())
+        out = free_name(file.stem, ".png")
     if out is not None:
         from bench.reports.capture_plot import plot_capture
 

@@ -61,7 +61,7 @@ class Rulings:
         now_s, latest_s = self._clock_s(part)
         if order.time_s is not None:
             if order.status == "survived" or not 0 < order.time_s <= latest_s:
-                raise BadInput(f"--at must lie within the stress that {old.dut} has had, and a survivor takes none.")
+                raise BadInput(f"--time must lie within the stress that {old.dut} has had, and a survivor takes none.")
             # Cycles are near enough even, and a time given by hand is no better than that.
             cycles = None if old.cycles is None else max(round(self._progress.cycles * order.time_s / now_s), 1)
             return Verdict(old.dut, order.status, order.time_s, cycles=cycles, step=old.step)

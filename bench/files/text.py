@@ -3,6 +3,7 @@
 import codecs
 from collections.abc import Iterator
 from functools import partial
+from itertools import count
 from pathlib import Path
 
 from bench.errors import BadInput
@@ -29,10 +30,10 @@ def _encodings(data: bytes) -> tuple[str, ...]:
     return ("utf-8", "cp1252")
 
 
-def read_bytes(path: Path, count: int) -> bytes:
+def read_bytes(path: Path, most_bytes: int) -> bytes:
     try:
         with path.open("rb") as file:
-            return file.read(count)
+            return file.read(most_bytes)
     except FileNotFoundError:
         raise BadInput(f"{path}: there is no such file. Check the name and the folder.") from None
     except (OSError, ValueError) as error:
@@ -89,3 +90,8 @@ def write_new(path: Path, data: bytes) -> None:
             file.write(data)
     except OSError as error:
         raise BadInput(f"{path}: it cannot be written ({error.strerror}). Name another file.") from None
+
+
+def free_name(stem: str, suffix: str = "") -> Path:
+    """The first of NAME, NAME-2, NAME-3 and so on that is not taken."""
+    return next(path for n in count(1) if not (path := Path(f"{stem}{f'-{n}' * (n > 1)}{suffix}")).exists())

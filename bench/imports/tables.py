@@ -52,11 +52,15 @@ def read_table_log(path: Path, hints: Hints) -> Log:
         enough = len(labels) > 1 or (sum(map(bool, cells)) > 2 and all(c.isdigit() for c in cells[1:] if c))
         return not titled and enough and any(_named(cells, pattern) for pattern in patterns)
 
-    wanted = f'a column "{hints.time}"' if hints.time else "a time and a value. Name the time's column with --time"
+    wanted = (
+        f'a column "{hints.time}"' if hints.time else "a time and a value. Name the time's column with --time-column"
+    )
     pieces = partial(stream_table, path, is_header, wanted)
     first = next(tables := pieces())
     header, log = first.header, Log(one_part=bool(first.titles) and first.titles[0][0].startswith("#Procedure"))
-    time = _column(first, "--time", hints.time) if hints.time else next(n for p in TIMES for n in _named(header, p))
+    time = (
+        _column(first, "--time-column", hints.time) if hints.time else next(n for p in TIMES for n in _named(header, p))
+    )
     when = [time]
     if ":" in first.rows[0][time] and not re.search(r"[/.-]\w+[/.-]|[a-z]{3}", first.rows[0][time].lower()):
         when[:0] = [n for n in _named(header, "date|datum|day") if n != time][:1]

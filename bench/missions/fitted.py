@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bench.analysis.columns import dimension_of_column
-from bench.analysis.study import UNIT_NAMES
+from bench.analysis.fit_result import UNIT_NAMES
 from bench.files.text import read_text
 from bench.missions.mechanism import Mechanism, Use, Wear, outside
 from bench.missions.mission import Bias

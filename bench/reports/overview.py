@@ -8,6 +8,7 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
+from bench.analysis.health import done_and_left
 from bench.reports.console import pairs
 from bench.store.records import Header, Progress, Verdict
 from bench.store.snapshot import Snapshot
@@ -55,7 +56,7 @@ def clock_lines(snapshot: Snapshot) -> list[tuple[str, str]]:
 
 
 def overview(snapshot: Snapshot, extra: list[tuple[str, str]], *, compact: bool = False) -> RenderableType:
-    header, progress, status = snapshot.header, snapshot.progress, status_of(snapshot)
+    header, status = snapshot.header, status_of(snapshot)
     title = f"{snapshot.folder.path}: {header.sequence}, {header.part}" + (" (SIMULATED)" if header.simulated else "")
     lines = clock_lines(snapshot)
     lines += [("uncounted stress", f"up to {show(status['uncounted_s'], TIME, 2)}")] * (status["uncounted_s"] > 1)
@@ -63,11 +64,7 @@ def overview(snapshot: Snapshot, extra: list[tuple[str, str]], *, compact: bool 
     lines += [("damage", damage) for damage in snapshot.damage]
     parts: list[RenderableType] = [Text(title, "bold"), Text(headline(snapshot))]
     if compact:
-        share = (
-            progress.cycles / progress.duration_cycles
-            if progress.duration_cycles
-            else progress.stress_time_s / progress.duration_s
-        )
+        share = done_and_left(snapshot)[0]
         parts.append(Padding(ProgressBar(1.0, share, width=60), expand=False))  # the bar ends no line by itself
     parts += [_duts(snapshot, compact), pairs(lines + extra)]
     if status["alarm"]:

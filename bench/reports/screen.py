@@ -8,9 +8,10 @@ from contextlib import contextmanager, nullcontext, suppress
 from rich.console import Console, Group, RenderableType
 from rich.live import Live
 
+from bench.analysis.fit_result import Question
 from bench.analysis.kinds import kind_of
 from bench.analysis.sources import life_of
-from bench.analysis.study import Question, study
+from bench.analysis.study import study
 from bench.reports.console import pairs, tables
 from bench.reports.overview import headline, overview
 from bench.reports.wording import fit_lines

@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable, Mapping
 
 from bench.analysis.columns import condition_text
+from bench.analysis.fit_result import Figure, FitResult, Rival
 from bench.analysis.result import Field, Result
-from bench.analysis.study import Figure, FitResult, Rival
 
 NEARLY_ALL_PPM = 999_000
 _COEFFICIENTS = {"exponent_n": "power-law exponent n", "activation_energy_ev": "activation energy (eV)"}

@@ -20,7 +20,7 @@ def run(tmp_path_factory):
     plan = write_plan(tmp_path_factory.mktemp("export"), QUICK | {'"A01"': f'"{FORMULA}"', '"A02"': '"Zoë <b>"'})
     folder = rehearse(plan, "--fault", "drop:gate@2h+5min")
     assert (
-        ganbench("overrule", folder, "A08", "--status", "failed", "--at", "3 h", "--reason", "@seen <cracked>").code
+        ganbench("overrule", folder, "A08", "--status", "failed", "--time", "3 h", "--reason", "@seen <cracked>").code
         == 0
     )
     return folder

@@ -69,7 +69,8 @@ def dated(*times, heading="Timestamp"):
         (
             "k,x,y,z\n0,1.5,2.5,7\n1,1.75,,7\n2,900.5,2.25,7\n",
             "utf-8",
-            "--time k --time-unit 12h --unit uA --column x=A01:igss --column y=A02:igss --column z=ignore".split(),  # noqa: SIM905
+            "--time-column k --time-unit 12h --unit uA --column x=A01:igss --column y=A02:igss".split()  # noqa: SIM905
+            + ["--column", "z=ignore"],
         ),
     ],
 )

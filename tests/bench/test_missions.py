@@ -151,6 +151,6 @@ def test_a_bad_mission_is_refused_with_its_line(tmp_path, text, words):
 def test_size_answers_in_parts_or_in_time():
     law = ["--model", "temperature_c=arrhenius:0.7", "--test", "temperature_c=150", "--at", "temperature_c=85"]
     how = ["size", "--fit", 1, "--confidence", 0.6, "--json", *law]
-    assert ganbench(*how, "--time", "1000 h").json["parts"] == pytest.approx(28_116, abs=1)
+    assert ganbench(*how, "--duration", "1000 h").json["parts"] == pytest.approx(28_116, abs=1)
     assert ganbench(*how, "--parts", 28_116).json["time_s"] == pytest.approx(3.6e6, 1e-4)
     assert ganbench(*how).code == 2

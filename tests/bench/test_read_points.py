@@ -95,14 +95,15 @@ def test_the_meter_measures_a_run_that_has_ended_and_leaves_it_ended(run):
 
 def test_a_verdict_is_overruled_with_a_reason_and_the_original_stays(run):
     assert (
-        ganbench("overrule", run, "a02", "--status", "Failed", "--at", "90 min", "--reason", "<b>cracked</b>").code == 0
+        ganbench("overrule", run, "a02", "--status", "Failed", "--time", "90 min", "--reason", "<b>cracked</b>").code
+        == 0
     )
     assert ganbench("fit", run, "--json").json["failures"] == 1
     assert ganbench("overrule", run, "A02", "--status", "survived", "--reason", "x").code == 2
     assert ganbench("overrule", run, "A02", "--status", "removed", "--reason", "the socket did it").code == 0
     assert ganbench("remove", run, "A02", "--reason", "again").code == 2
     assert ganbench("remove", run, "A01", "--reason", " ").code == 2
-    assert ganbench("overrule", run, "A01", "--status", "failed", "--at", "3 h", "--reason", "x").code == 2
+    assert ganbench("overrule", run, "A01", "--status", "failed", "--time", "3 h", "--reason", "x").code == 2
     assert (status(run)["duts"][1]["status"], status(run)["duts"][1]["time_s"]) == ("removed", 5400)
     was = bench.open_run(run).amendments()["was"].tolist()
     assert was[0].startswith("A02 was good at 2 h") and was[1].startswith("A02 failed at 1.5 h")

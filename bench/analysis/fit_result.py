@@ -1,0 +1,105 @@
+"""What is asked of a fit, and what it answers."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from calibration.units import TIME, YEAR_S, show
+from lifetime.comparing import ShapeTest
+
+Bounds = tuple[float, float]
+UNIT_NAMES = {1e-9: "nanoseconds", 1e-6: "microseconds", 1e-3: "milliseconds", 1.0: "seconds", 60.0: "minutes"}
+UNIT_NAMES |= {3600.0: "hours", 86400.0: "days", 604800.0: "weeks", YEAR_S: "years"}
+
+
+@dataclass(frozen=True)
+class Question:
+    distribution: str = "weibull"
+    relations: Mapping[str, str] = field(default_factory=dict)
+    known: Mapping[str, tuple[str, float]] = field(default_factory=dict)  # relations whose coefficient is given
+    common_shape: bool = False
+    shape: float | None = None
+    limited: bool = False
+    at: Mapping[str, float] = field(default_factory=dict)
+    confidence: float = 0.9
+    fractions: tuple[float, ...] = ()
+    service: float | None = None  # in the data's unit
+    brief: bool = False  # only the shape and B10
+
+
+@dataclass(frozen=True)
+class Leg:
+    condition: dict[str, float]
+    scale: float | None
+
+
+@dataclass(frozen=True)
+class Figure:
+    value: float
+    wald: Bounds | None
+    lr: Bounds | None
+
+    @property
+    def bounds(self) -> Bounds:
+        return self.lr or self.wald or (math.nan, math.nan)
+
+
+@dataclass(frozen=True)
+class Rival:
+    distribution: str
+    relation: str
+    log_likelihood: float
+    fraction: float
+    life: float
+    life_lr: Bounds
+    plausible: bool
+
+
+@dataclass(frozen=True)
+class FitResult:
+    """Its fields are the keys of `ganbench fit --json`."""
+
+    simulated: bool
+    time_unit: str | None
+    units: int
+    failures: int
+    distribution: str
+    confidence: float
+    relation: str = "none"
+    shape: float | None = None
+    coefficients: dict[str, float] = field(default_factory=dict)
+    standard_errors: dict[str, float] = field(default_factory=dict)
+    legs: list[Leg] = field(default_factory=list)
+    log_likelihood: float | None = None
+    condition: dict[str, float] = field(default_factory=dict)
+    scale: float | None = None
+    b10: float | None = None
+    shape_wald: Bounds | None = None
+    b10_wald: Bounds | None = None
+    shape_lr: Bounds | None = None
+    b10_lr: Bounds | None = None
+    lives: list[dict[str, Any]] = field(default_factory=list)  # a fraction, and a figure for its time
+    mttf: Figure | None = None
+    failing_fraction: Figure | None = None
+    service_time: float | None = None
+    ppm: Figure | None = None  # failed by then
+    fit: Figure | None = None  # the mean failure rate until then
+    acceleration: list[dict[str, Any]] = field(default_factory=list)  # a leg's condition, and a figure
+    shape_test: ShapeTest | None = None
+    rivals: list[Rival] = field(default_factory=list)  # the one to quote comes first
+    # With no failures. They are one-sided.
+    mttf_lower: float | None = None
+    fit_upper: float | None = None
+    ppm_upper: float | None = None
+    early_life_ppm: float | None = None
+    model: dict[str, Any] | None = None  # what a mission needs to use this fit
+    warnings: list[str] = field(default_factory=list)
+
+    def show_time(self, time: float | None) -> str:
+        unit_s = next((size for size, name in UNIT_NAMES.items() if name == self.time_unit), None)
+        if time is None or math.isnan(time):
+            return "-"
+        if math.isinf(time):
+            return "unbounded"
+        return f"{time:.4g} {self.time_unit or ''}".strip() if unit_s is None else show(time * unit_s, TIME, 3)
