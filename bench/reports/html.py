@@ -120,6 +120,11 @@ def write_report(folders: Sequence[RunFolder], target: Path, tell: Callable[[str
         parts, kinds = (", ".join(dict.fromkeys(getattr(h, key) for h in headers)) for key in ("part", "sequence"))
         simulated = any(header.simulated for header in headers)
         _write(
-            "runs.html", target, title=f"{parts}: {kinds} test", simulated=simulated, legs=legs, conclusion=conclusion
+            "runs.html",
+            target,
+            title=f"{parts}: {kinds.removesuffix('-test')} test",
+            simulated=simulated,
+            legs=legs,
+            conclusion=conclusion,
         )
     return conclusion.result

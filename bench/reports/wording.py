@@ -82,7 +82,8 @@ def fit_lines(result: FitResult) -> list[tuple[str, str]]:
     )
     lines += [(f"MTTF{at}", _bounded(result.mttf, time))] if result.mttf and not result.failing_fraction else []
     if result.ppm and result.ppm.bounds[0] > NEARLY_ALL_PPM:
-        lines.append((f"failed in {time(result.service_time)}", "practically all"))
+        if result.b10 > 1e-7 * (result.service_time or 0):  # years of service mean nothing beside one pulse
+            lines.append((f"failed in {time(result.service_time)}", "practically all"))
     elif result.ppm:
         failed = _bounded(result.ppm, lambda ppm: fraction_text(ppm / 1e6))
         lines.append((f"failed in {time(result.service_time)}", failed))

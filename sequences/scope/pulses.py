@@ -62,6 +62,7 @@ class PulseSweep(PowerStage, Sweep):
         fixed = {key for key in self.settings if len({point[key] for point in self._grid}) == 1}
         columns = {"bus_voltage": "voltage_v", "gate_voltage": "gate_voltage_v", "temperature": "temperature_c"}
         self.leg = {column: self._grid[0][key] for key, column in columns.items() if key in fixed}
+        self.planned = {key: self._grid[0][key] for key in columns if key in fixed}
         self._wider = 1.0
         self._loaded: list[Drive] = []
         self._framed: object = None

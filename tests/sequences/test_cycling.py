@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 import bench
+from bench.analysis.conditions import conditions_held
 from bench.store.folder import RunFolder
+from bench.store.snapshot import Snapshot
 from sim.fixtures.power_cycling import ON_TIME_EXPONENT, CurrentLoops
 from tests.harness import (
     calibrate,
@@ -160,3 +162,10 @@ def test_iol_runs_through_the_real_clients_and_a_kill(tmp_path, monkeypatch):
     assert (status(run)["state"], truth["energized"], truth["errors"]) == ("finished", False, [])
     assert status(run)["clocks"]["cycles"] == truth["duts"][0]["cycles"] == 3
     assert 140 < max(dut["hottest_c"] for dut in truth["duts"]) < 165
+
+
+def test_a_report_gives_the_range_but_no_mean_of_what_follows_the_cycle(tmp_path):
+    run = rehearse(write_plan(tmp_path, {'"4000 cycles"': '"100 cycles"'}, kind="load-profile", parts=1))
+    with Snapshot(RunFolder(run)) as snapshot:
+        supply = conditions_held(snapshot).rows[0]
+    assert (supply["condition"], supply["lowest"], supply["mean"]) == ("supply voltage", "1 V", "-")

@@ -190,4 +190,4 @@ def test_the_conditions_of_a_sweep_are_those_at_its_pulses_not_those_of_its_ramp
     run = rehearse(write_plan(tmp_path, {'"30 s"': '"0 s"'}, kind="short-circuit", parts=2))
     with Snapshot(RunFolder(run)) as snapshot:
         (bus,) = [row for row in conditions_held(snapshot).rows if row["condition"] == "bus voltage"]
-    assert [parse(bus[key], VOLTAGE) for key in ("lowest", "highest")] == pytest.approx([60, 60], abs=0.5)
+    assert [parse(bus[key], VOLTAGE) for key in ("planned", "lowest", "highest")] == pytest.approx([60] * 3, abs=0.5)

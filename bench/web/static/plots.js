@@ -33,6 +33,13 @@ function valueAxis(unit, log) {
   return { ...style, ...numbers, type: log ? "log" : "linear", ticksuffix };
 }
 
+// Left to itself, plotly.js labels every digit of each decade, and they overlap.
+function logTicks(bottom, top) {
+  const first = Math.floor(Math.log10(bottom)), decades = Math.log10(top / bottom), step = Math.ceil(decades / 8);
+  const powers = Array.from({ length: decades / step + 3 }, (_, n) => 10 ** (first + n * step));
+  return powers.flatMap((power) => (decades < 2.5 ? [power, 2 * power, 5 * power] : [power]));
+}
+
 // Each span is drawn from its lowest value to its highest, so that no spike is lost.
 function line(data, part, size) {
   const x = [], y = [];
@@ -78,6 +85,9 @@ export function figure(data, { unit, logX, logY, span, chosen, ofParts }) {
     traces.push(marks("clipped", "triangle-up", COLOURS.removed, clipped.map(([part, n]) => [data.time_s[n] / size, above, `${name(part)} is beyond the range`])));
   }
   const layout = { ...frame(data.simulated, `stress time (${symbol})`), yaxis: valueAxis(unit, logY) };
+  const bottom = lines.reduce((least, { y }) => y.reduce((a, b) => (b > 0 ? Math.min(a, b) : a), least), Infinity);
+  if (logY && top > 8 * bottom) layout.yaxis.tickvals = logTicks(bottom, top);
+  layout.yaxis.showticklabels = top > -Infinity;
   const shown = span ?? (logX || !data.until_s ? null : [0, 1.01 * data.until_s]);
   const range = shown?.map((time) => (logX ? Math.log10(Math.max(time, span[1] * 1e-7) / size) : time / size));
   Object.assign(layout.xaxis, { type: logX ? "log" : "linear", range, autorange: !shown });
