@@ -18,9 +18,9 @@ from bench.store.finishing import finish
 from bench.store.folder import RunFolder
 from bench.store.recorder import Recorder, reopen_journal
 from benchmarks.processes import fetch, serving, started, write_plan
+from tests.web.test_browser import QUIET
 
 PARTS, STEP_V, VOLTS_PER_AMPERE = 64, 21 / 2**14, 340
-QUIET = ["--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking", "--no-proxy-server"]
 TIMER = "document.addEventListener('drawn', () => requestAnimationFrame(() => (window.drawnAt ??= performance.now())))"
 
 
@@ -56,6 +56,10 @@ def look(folder: Path, hours: int) -> str:
             page.get_by_role("link", name="run", exact=True).click()
             drawn_s.append(page.wait_for_function("() => window.drawnAt").json_value() / 1e3)
             page.locator("#fit .lead").wait_for()
+        direct = browser.new_context().new_page()  # with nothing cached
+        direct.add_init_script(TIMER)
+        direct.goto(f"{address}/run/run")
+        drawn_s.append(direct.wait_for_function("() => window.drawnAt").json_value() / 1e3)
         answers_s, peak = [], 0
         for span_s in 3600 * hours / 10.0 ** np.arange(6):
             began = time.monotonic()
@@ -64,6 +68,7 @@ def look(folder: Path, hours: int) -> str:
             peak = max(peak, server.memory_info().rss)
     return (
         f"from the click to the plot {drawn_s[0]:.2f} s, and {drawn_s[1]:.2f} s on a second visit; "
+        f"from a direct link in a new browser {drawn_s[2]:.2f} s; "
         f"the server answers any zoom in {max(answers_s):.2f} s, with {peak / 1e6:.0f} MB"
     )
 

@@ -96,7 +96,8 @@ class Regression:
         for column, term in zip(self.columns, terms.T, strict=True):
             if np.ptp(term) == 0:
                 raise NoEstimate(f"{column} has only one level. A leg at another level would help")
-        self._mean, self._spread = (terms.mean(axis=0), terms.std(axis=0)) if self.columns else (np.empty(0),) * 2
+        self._mean: Floats = terms.mean(axis=0) if self.columns else np.empty(0)
+        self._spread: Floats = terms.std(axis=0) if self.columns else np.empty(0)
         self.design = self._standardised(terms)
         if len(self.columns) > 1 and np.linalg.matrix_rank(self.design, tol=1e-7) < self.design.shape[1]:
             raise NoEstimate(

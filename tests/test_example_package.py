@@ -1,4 +1,4 @@
-"""The example of docs/extending.md is installed as a user would, and run on a served supply."""
+"""The example of docs/how-to/extending.md is installed as a user would, and run on a served supply."""
 
 import os
 import shutil

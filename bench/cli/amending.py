@@ -42,6 +42,7 @@ def _print_records(records: list["Record"]) -> None:
 def readpoint(
     run: options.Run,
     file: Annotated[Path | None, typer.Argument(help="A CSV or xlsx table. Leave it out to use the meter.")] = None,
+    stored_files: options.StoredFiles = False,
 ) -> None:
     """Measure the parts' V_TH, R_DS(on), I_GSS and I_DSS, or record them from a table, and judge them."""
     from bench.engine.rulings import Order, position_of
@@ -51,7 +52,7 @@ def readpoint(
 
     folder = RunFolder.existing(run)
     if file is None:
-        _measure(folder)
+        _measure(folder, stored_files)
         return
     readings, lines, unused = read_parameters(file)
     with Snapshot(folder) as snapshot:
@@ -71,7 +72,7 @@ def readpoint(
             print(f"{label}: {', '.join(names)}.")
 
 
-def _measure(folder: "RunFolder") -> None:
+def _measure(folder: "RunFolder", stored_files: bool) -> None:
     """The run's engine does the measuring, under its guardian. This relays its questions."""
     from bench.cli.running import attend
     from bench.engine import runner
@@ -86,7 +87,7 @@ def _measure(folder: "RunFolder") -> None:
             snapshot.progress.rows.get("records", 0),
         )
         before = snapshot.progress.measurings
-    job = stored_job(header) if live else job_to_resume(header, None, stored_files=False)
+    job = stored_job(header) if live else job_to_resume(header, None, stored_files=stored_files)
     if job.station.meter is None:
         raise BadInput(f"{job.station.document.path} has no source meter. Name a file of measurements instead.")
     if state == "running":

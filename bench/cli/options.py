@@ -27,6 +27,7 @@ NewRun = Annotated[Path, typer.Option("--out", help="A new folder for the run.")
 Station = Annotated[Path, typer.Argument(help="The station file.", show_default=False)]
 Sim = Annotated[bool, typer.Option("--sim", help="Rehearse on a simulated bench.")]
 StationFile = Annotated[Path | None, typer.Option("--station", help="Use this station file instead.")]
+StoredFiles = Annotated[bool, typer.Option("--stored-files", help="Use the run's own copies of its files.")]
 Yes = Annotated[bool, typer.Option("--yes", "-y", help="Do not ask before switching on.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
 Seed = Annotated[int | None, typer.Option(min=0, help="Chooses the simulated parts and noise. Default: 1.")]

@@ -61,9 +61,7 @@ def resume(
     yes: options.Yes = False,
     extend: Annotated[str | None, typer.Option(help='Add this much stress time, such as "500 h".')] = None,
     station: options.StationFile = None,
-    stored_files: Annotated[
-        bool, typer.Option("--stored-files", help="Use the run's own copies of its files.")
-    ] = False,
+    stored_files: options.StoredFiles = False,
     after_crash: Annotated[
         bool, typer.Option("--after-crash", help="Only if a crash or shutdown ended it; for use at boot.")
     ] = False,

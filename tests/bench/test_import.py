@@ -1,5 +1,6 @@
 """`ganbench import` and `ganbench replay --detect-only`."""
 
+import shlex
 from datetime import datetime, timedelta
 
 import nptdms
@@ -69,8 +70,9 @@ def dated(*times, heading="Timestamp"):
         (
             "k,x,y,z\n0,1.5,2.5,7\n1,1.75,,7\n2,900.5,2.25,7\n",
             "utf-8",
-            "--time-column k --time-unit 12h --unit uA --column x=A01:igss --column y=A02:igss".split()  # noqa: SIM905
-            + ["--column", "z=ignore"],
+            shlex.split(
+                "--time-column k --time-unit 12h --unit uA --column x=A01:igss --column y=A02:igss --column z=ignore"
+            ),
         ),
     ],
 )

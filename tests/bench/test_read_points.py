@@ -9,7 +9,7 @@ import bench
 from bench.engine.site import RealSite
 from bench.plans.job import read_job
 from bench.store.folder import RunFolder
-from tests.harness import ganbench, process, rehearse, serving, status, wait_for, write_plan
+from tests.harness import edit, ganbench, process, rehearse, serving, status, wait_for, write_plan
 from tests.stepper import Stepper
 
 SHORT = {'"48 h"': '"2 h"', '"10 min"': '"0 s"', '["start", "end"]': '["start", "1 h"]'}
@@ -166,3 +166,12 @@ def test_a_live_run_pauses_for_its_read_point_and_takes_orders_from_another_term
             assert ganbench("stop", run).code == 0
             assert engine.wait(30) == 0
         assert served.truth["errors"] == []
+
+
+def test_the_cure_for_a_plan_that_has_changed_works_for_a_read_point_too(tmp_path):
+    run = rehearse(plan := write_plan(tmp_path, {'"1000 h"': '"1 h"'}, kind="htrb", parts=1))
+    edit(plan, {'"A01"': '"B01"'})
+    assert "--stored-files" in ganbench("readpoint", run).err
+    before = len(bench.open_run(run).read_points())
+    assert ganbench("readpoint", run, "--stored-files").code == 0
+    assert len(bench.open_run(run).read_points()) > before
