@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-TESTS = ("vth", "rds_on", "igss", "idss")
 LEADS_OHM = 0.2
 GATE_BURNS_V = 12.0
 

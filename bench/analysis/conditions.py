@@ -43,7 +43,7 @@ def conditions_held(snapshot: Snapshot) -> Result:
         )
         total, count = total + np.nansum(values, axis=1), count + np.isfinite(values).sum(axis=1)
     planned, found = snapshot.header.analysis.get("planned", {}), []
-    if snapshot.header.has_stream("cycles"):
+    if snapshot.header.counts_cycles:
         # What follows the cycle is looked at in step with it, so the mean of the looks is not its mean.
         count = count * [column.name in planned for column in columns]
     for column, *figures in zip(columns, low, total / np.where(count, count, np.nan), high, strict=True):

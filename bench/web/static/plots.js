@@ -2,6 +2,7 @@
 const COLOURS = { survived: "#2c6fad", failed: "#c0392b", removed: "#8a8a8a" };
 const GAP = "#e0a030";
 const UNITS = [["h", 3600], ["min", 60], ["s", 1], ["ms", 1e-3], ["µs", 1e-6], ["ns", 1e-9]];
+const PREFIXES = [["k", 1e3], ["", 1], ["m", 1e-3], ["µ", 1e-6], ["n", 1e-9], ["p", 1e-12]];
 export const CONFIG = { responsive: true, displayModeBar: false, doubleClick: false, showTips: false };
 
 export const loadPlotly = () => new Promise((loaded) => {
@@ -33,11 +34,16 @@ function valueAxis(unit, log) {
   return { ...style, ...numbers, type: log ? "log" : "linear", ticksuffix };
 }
 
-// Left to itself, plotly.js labels every digit of each decade, and they overlap.
-function logTicks(bottom, top) {
+// Left to itself, plotly.js labels every digit of each decade, and they overlap; and it leaves the unit off.
+function logTicks(bottom, top, { tickformat, ticksuffix }) {
   const first = Math.floor(Math.log10(bottom)), decades = Math.log10(top / bottom), step = Math.ceil(decades / 8);
   const powers = Array.from({ length: decades / step + 3 }, (_, n) => 10 ** (first + n * step));
-  return powers.flatMap((power) => (decades < 2.5 ? [power, 2 * power, 5 * power] : [power]));
+  const tickvals = powers.flatMap((power) => (decades < 2.5 ? [power, 2 * power, 5 * power] : [power]));
+  const label = (value) => {
+    const [prefix, size] = (tickformat === "~s" && PREFIXES.find(([, size]) => value > 0.99 * size)) || ["", 1];
+    return `${Number((value / size).toPrecision(1))} ${prefix}${ticksuffix}`;
+  };
+  return { tickvals, ticktext: tickvals.map(label) };
 }
 
 // Each span is drawn from its lowest value to its highest, so that no spike is lost.
@@ -86,7 +92,7 @@ export function figure(data, { unit, logX, logY, span, chosen, ofParts }) {
   }
   const layout = { ...frame(data.simulated, `stress time (${symbol})`), yaxis: valueAxis(unit, logY) };
   const bottom = lines.reduce((least, { y }) => y.reduce((a, b) => (b > 0 ? Math.min(a, b) : a), least), Infinity);
-  if (logY && top > 8 * bottom) layout.yaxis.tickvals = logTicks(bottom, top);
+  if (logY && top > 8 * bottom) Object.assign(layout.yaxis, logTicks(bottom, top, layout.yaxis));
   layout.yaxis.showticklabels = top > -Infinity;
   const shown = span ?? (logX || !data.until_s ? null : [0, 1.01 * data.until_s]);
   const range = shown?.map((time) => (logX ? Math.log10(Math.max(time, span[1] * 1e-7) / size) : time / size));
