@@ -1,10 +1,9 @@
 """64 parts on 8 served DAQs, in real time: overruns, the engine's share of a core, and the time to isolate a part.
 
-python -m benchmarks.load [SECONDS] [VIEWERS]
+python -m benchmarks.load    compares it unwatched, with ten viewers, and with ten viewers of some other run
 """
 
 import json
-import sys
 import tempfile
 import threading
 import time
@@ -90,12 +89,12 @@ def running(
             assert engine.wait(duration_s + 120) == 0
 
 
-def measure(duration_s: float, viewers: int = 0, seed: int = 1) -> Load:
+def measure(duration_s: float, viewers: int = 0, seed: int = 1, watched: Path | None = None) -> Load:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         with running(folder, PARTS, duration_s, 1.0, seed=seed) as (run, engine):
             ends_at = time.monotonic() + duration_s - 2
-            with viewed(folder, viewers) if viewers else nullcontext():
+            with viewed(watched or folder, viewers) if viewers else nullcontext():
                 began, used_s = time.monotonic(), sum(engine.cpu_times()[:2])
                 time.sleep(ends_at - began)
                 share = (sum(engine.cpu_times()[:2]) - used_s) / (time.monotonic() - began)
@@ -107,9 +106,20 @@ def measure(duration_s: float, viewers: int = 0, seed: int = 1) -> Load:
         return Load(8 / float(step_s), len(record.gaps()), share, isolations_s)
 
 
-def main(duration_s: int = 600, viewers: int = 0) -> None:
-    print(measure(duration_s, viewers))
+def main() -> None:
+    """Viewers of another run share nothing with the engine but the processor."""
+    with tempfile.TemporaryDirectory() as scratch:
+        with running(other := Path(scratch), PARTS, 30, 1.0):
+            pass
+        cases = {"no viewer": (0, None), "ten viewers": (10, None), "ten viewers of another run": (10, other)}
+        found: dict[str, list[float]] = {name: [] for name in cases}
+        for seed in (1, 2, 3):
+            for name, (viewers, watched) in cases.items():
+                print(f"{name}: {(load := measure(60, viewers, seed, watched))}", flush=True)
+                found[name] += load.isolations_s
+    for name, isolations_s in found.items():
+        print(f"In all, {name}: {spread(isolations_s)}")
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    main()

@@ -97,7 +97,7 @@ def schedule() -> Iterator[str]:
     from bluesky.plans import count
 
     with tempfile.TemporaryDirectory() as scratch:
-        with load.running(Path(scratch), 8, STEPS * STEP_S, STEP_S, wear_s=0) as (run, _):
+        with load.running(Path(scratch), 8, STEPS * STEP_S + 1, STEP_S, wear_s=0) as (run, _):
             pass
         yield f"ganbench: {_drift(bench.open_run(run).times()['utc'].map(lambda moment: moment.timestamp()))}"
     device = loggers.Readable(loggers.noisy_rows(STEPS))
