@@ -77,10 +77,16 @@ class Scan:
         # and never past the present, follows it without being fooled by a late read.
         end_s = min(start_s + readings * reading_s * (1 + 3 * self._clock_error), self._rig.clock.now())
         self._blocks += 1
-        if len(self._rows) > 1 and self._blocks % BLOCKS_BETWEEN_ALIGNMENTS == 0:
-            self._align()
+        if self._blocks % BLOCKS_BETWEEN_ALIGNMENTS == 0:
+            # Where no read ever has to wait, the present does not hold the count back. The backlog does.
+            end_s = min(end_s, max(self._align(), (start_s + end_s) / 2))
         self._end_s = end_s
         return np.linspace(start_s, end_s, readings + 1)[1:], samples.reshape(len(samples), readings, each)
+
+    @property
+    def behind_s(self) -> float:
+        """The age of the last reading."""
+        return 0.0 if self._end_s is None else self._rig.clock.now() - self._end_s
 
     def stop(self) -> None:
         self._end_s = None
@@ -104,8 +110,11 @@ class Scan:
             self._align()
         return started_s
 
-    def _align(self) -> None:
-        """A device that started sooner, or whose clock is faster, would fall ever further behind."""
+    def _align(self) -> float:
+        """A device that started sooner, or whose clock is faster, would fall ever further behind.
+
+        Returns the latest moment at which the last sample read can have been taken.
+        """
         each, clock = self._cadence.samples_per_reading, self._rig.clock
         rate_hz, asked_s, backlogs = each / self._cadence.reading_s, [clock.now()], {}
         for name in self._rows:
@@ -116,6 +125,7 @@ class Scan:
         for name, backlog in backlogs.items():
             if (ahead := backlog - min(backlogs.values())) > doubt:
                 self._device(name).read(ahead)
+        return asked_s[0] - min(backlogs.values()) / rate_hz
 
 
 def medians(samples: Floats) -> Floats:

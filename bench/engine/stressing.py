@@ -9,6 +9,8 @@ from drivers.link import LinkError, OutOfBand, Overrun
 from sequences.contract import Block, Continuous
 
 RETRY_S = 0.5
+LONGEST_CATCH_UP_S = 2.0  # in one block
+BEHIND_S = 5.0
 # Early captures are this factor apart in time, which is even on a logarithmic axis.
 EARLY_SPACING = 1.1
 
@@ -29,7 +31,8 @@ class Spell:
         self.cannot_isolate: str | None = None
         self._cooling = False
         self._blind_since: float | None = None
-        self._has_read = False
+        self._has_read = self._behind = False
+        self._read_to = math.inf  # on the clock, while readings follow without a break
 
     @property
     def settled(self) -> bool:
@@ -57,7 +60,10 @@ class Spell:
         elif self.settled:
             readings = max(math.ceil(min(remaining_s, longest_s) / reading_s - 1e-6), 1)
             spent_s = readings * reading_s
+        if not c.cadence.longest_gap_s:
+            readings = max(readings, self._overdue(remaining_s))
         block = self._read(readings) if readings else None
+        self._read_to = math.inf if block is None else float(block.end_s[-1])
         late_s, self._ticked_at = self._clock.now() - self._ticked_at - spent_s, self._clock.now()
         if late_s > self._grace_s + reading_s:
             raise OutOfBand(f"nothing was watched for {late_s:.0f} s: the PC slept or stalled")
@@ -80,6 +86,15 @@ class Spell:
         on_the_grid_s = (math.floor(last_s / cadence.longest_gap_s) + 1) * cadence.longest_gap_s
         early_s = max(EARLY_SPACING * last_s, last_s + cadence.reading_s)
         return self._origin_s + min(early_s, on_the_grid_s, self.read_until_s + remaining_s)
+
+    def _overdue(self, remaining_s: float) -> int:
+        """Readings that are waiting. Taken in one block, they cost a slow PC little more than one would."""
+        c, behind_s = self._c, max(self._clock.now() - self._read_to, 0.0)
+        if behind_s > BEHIND_S + c.cadence.reading_s and not self._behind:
+            c.log.event("warning", f"readings are judged {behind_s:.0f} s late: the PC is busy, or a link is slow")
+            self._behind = True
+        self._behind &= behind_s > LONGEST_CATCH_UP_S
+        return int(min(behind_s, LONGEST_CATCH_UP_S, remaining_s if self.settled else math.inf) / c.cadence.reading_s)
 
     def _read(self, readings: int) -> Block | None:
         c = self._c

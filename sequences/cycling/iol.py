@@ -170,6 +170,7 @@ class Iol(SelfHeating):
 
     def _heat(self, rig: Rig, readings: int) -> Block:
         stress = self._stress
+        self._require_fresh_readings()
         if not self._on_s:
             self._fan(rig, on=False)
             self._steering.begin(np.nan_to_num(self._celsius, posinf=stress.t_max, neginf=stress.t_max))

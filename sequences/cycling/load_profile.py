@@ -103,6 +103,7 @@ class LoadProfile(SelfHeating):
         self._begin()
 
     def _advance(self, rig: Rig, readings: int) -> Block:
+        self._require_fresh_readings()
         row, fresh = self._rows[self._row], not self._done
         if fresh:
             self._rail.set(rig, row.voltage)

@@ -27,6 +27,7 @@ from sequences.contract import (
 from sequences.equipment import Rail
 from sequences.scan import Scan, medians, read_zero
 
+OLDEST_READING_S = 1.5
 COARSE_K = 2.0
 SHORTED = 1.5  # times the highest current that is ever asked for
 
@@ -146,6 +147,12 @@ class SelfHeating(Continuous):
         assert self._scan is not None
         self._scan.stop()
         self._read(1)
+
+    def _require_fresh_readings(self) -> None:
+        """Heat that is switched by old readings stays on for too long."""
+        assert self._scan is not None
+        if (behind_s := self._scan.behind_s) > OLDEST_READING_S:
+            raise LinkError(f"its readings are {behind_s:.1f} s old: the PC is busy, or a link is slow")
 
     def _read(self, readings: int) -> tuple[Floats, Floats, Floats, Floats, Floats]:
         """Each reading's end; as (reading, part) temperatures, currents and the volts of both; the shunts' samples."""

@@ -60,3 +60,16 @@ def test_daqs_whose_clocks_drift_stay_with_the_pc_and_with_each_other():
         end_s, _ = scan.read(20)
     assert end_s[-1] == pytest.approx(clock.now(), abs=0.01)  # counting samples would be 0.5 s out
     assert daqs["fast"].backlog() < 15  # unaligned, 400
+
+
+def test_readings_keep_their_true_times_when_no_read_ever_has_to_wait():
+    clock = VirtualClock()
+    daq = DriftingDaq(clock, 1e-4)
+    rig = SimpleNamespace(clock=clock, instrument=lambda _: daq)
+    scan = Scan(rig, [Pin("daq", "ai0")], Cadence(0.05, 20, 20, 0.5), 1e-4)
+    scan.read(1)
+    clock.sleep(3)
+    for _ in range(5000):
+        end_s, _ = scan.read(20)
+        clock.sleep(1)
+    assert end_s[-1] == pytest.approx(daq.taken / daq.rate_hz, abs=0.05)  # counting alone would be 2 s out
