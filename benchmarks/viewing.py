@@ -12,7 +12,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import Page, sync_playwright
 
 from bench.store.finishing import finish
 from bench.store.folder import RunFolder
@@ -21,7 +21,9 @@ from benchmarks.processes import fetch, serving, started, write_plan
 from tests.web.test_browser import QUIET
 
 PARTS, STEP_V, VOLTS_PER_AMPERE = 64, 21 / 2**14, 340
-TIMER = "document.addEventListener('drawn', () => requestAnimationFrame(() => (window.drawnAt ??= performance.now())))"
+# A task that is queued from a frame's callback runs once that frame has been painted.
+TIMER = """for (const name of ["sketched", "drawn"]) document.addEventListener(name, () =>
+    requestAnimationFrame(() => setTimeout(() => (window[name] ??= performance.now()))))"""
 
 
 def write_run(folder: Path, hours: int) -> RunFolder:
@@ -45,21 +47,26 @@ def write_run(folder: Path, hours: int) -> RunFolder:
     return run
 
 
+def _waited(page: Page) -> str:
+    times_ms = page.wait_for_function("() => window.drawn && [window.sketched, window.drawn]").json_value()
+    return f"a plot in {times_ms[0] / 1e3:.2f} s, which can be zoomed at {times_ms[1] / 1e3:.2f} s"
+
+
 def look(folder: Path, hours: int) -> str:
     with sync_playwright() as playwright, serving(folder) as (address, server):
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET)
-        page, drawn_s = browser.new_page(), []
+        page, waited = browser.new_page(), []
         page.add_init_script(TIMER)
         for _ in range(2):
             page.goto(address)
             time.sleep(2)  # the viewer reads the list of runs
             page.get_by_role("link", name="run", exact=True).click()
-            drawn_s.append(page.wait_for_function("() => window.drawnAt").json_value() / 1e3)
+            waited.append(_waited(page))
             page.locator("#fit .lead").wait_for()
         direct = browser.new_context().new_page()  # with nothing cached
         direct.add_init_script(TIMER)
         direct.goto(f"{address}/run/run")
-        drawn_s.append(direct.wait_for_function("() => window.drawnAt").json_value() / 1e3)
+        waited.append(_waited(direct))
         answers_s, peak = [], 0
         for span_s in 3600 * hours / 10.0 ** np.arange(6):
             began = time.monotonic()
@@ -67,9 +74,9 @@ def look(folder: Path, hours: int) -> str:
             answers_s.append(time.monotonic() - began)
             peak = max(peak, server.memory_info().rss)
     return (
-        f"from the click to the plot {drawn_s[0]:.2f} s, and {drawn_s[1]:.2f} s on a second visit; "
-        f"from a direct link in a new browser {drawn_s[2]:.2f} s; "
-        f"the server answers any zoom in {max(answers_s):.2f} s, with {peak / 1e6:.0f} MB"
+        f"\n  from the list of runs: {waited[0]}\n  on a second visit: {waited[1]}"
+        f"\n  from a direct link in a new browser: {waited[2]}"
+        f"\n  the server answers any zoom in {max(answers_s):.2f} s, with {peak / 1e6:.0f} MB"
     )
 
 

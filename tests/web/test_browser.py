@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 import bench
-from tests.harness import process, status, wait_for, wait_for_stress, write_plan
+from tests.harness import QUICK, process, read_truth, rehearse, status, wait_for, wait_for_stress, write_plan
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 QUIET = ["--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking", "--no-proxy-server"]
@@ -68,3 +68,23 @@ def test_a_viewer_sees_a_part_fail_zooms_pauses_and_resumes(tmp_path, server):
         assert [url for url in requests if not url.startswith((f"{site.url}/", "data:"))] == []
         site.process.kill()
         expect(page.get_by_text("the server does not answer")).to_be_visible()
+
+
+def test_a_plot_is_there_before_plotly_has_come_and_gives_way_to_it(tmp_path, server):
+    run, held = rehearse(write_plan(tmp_path, QUICK)), []
+    with sync_playwright() as playwright, server(tmp_path) as site:
+        page = playwright.chromium.launch(executable_path=CHROMIUM, args=QUIET).new_page()
+        page.add_init_script("""window.written = [];
+            CanvasRenderingContext2D.prototype.fillText = (...what) => written.push(what);""")
+        page.route("**/plotly.min.js", lambda route: held.append(route))
+        page.goto(f"{site.url}/run/run", wait_until="domcontentloaded")
+        expect(page.locator("#traces canvas")).to_be_visible(timeout=40_000)
+        written = page.evaluate("written")
+        left = {text: x for text, x, _ in written}
+        assert {"SIMULATED DATA", "stress time (h)"} <= left.keys()
+        hours = [10 * (x - left["0"]) / (left["10"] - left["0"]) for text, x, _ in written if text == "✖"]
+        true_s = [dut["failed_at_s"] for dut in read_truth(run)["duts"] if dut["failed_at_s"] is not None]
+        assert true_s and hours == pytest.approx([each_s / 3600 for each_s in true_s], abs=0.02)
+        wait_for(lambda: page.wait_for_timeout(50) or held)[0].continue_()
+        expect(page.locator("#traces .scatterlayer path").first).to_be_attached(timeout=40_000)
+        expect(page.locator("#traces canvas")).to_have_count(0)

@@ -5,8 +5,8 @@ const UNITS = [["h", 3600], ["min", 60], ["s", 1], ["ms", 1e-3], ["µs", 1e-6], 
 const PREFIXES = [["k", 1e3], ["", 1], ["m", 1e-3], ["µ", 1e-6], ["n", 1e-9], ["p", 1e-12]];
 export const CONFIG = { responsive: true, displayModeBar: false, doubleClick: false, showTips: false };
 
-export const loadPlotly = () => new Promise((loaded) => {
-  document.head.append(Object.assign(document.createElement("script"), { src: "/static/plotly.min.js", onload: loaded }));
+export const loadPlotly = () => new Promise((onload, onerror) => {
+  document.head.append(Object.assign(document.createElement("script"), { src: "/static/plotly.min.js", onload, onerror }));
 });
 
 // plotly.js reads some HTML in its texts.
@@ -34,16 +34,17 @@ function valueAxis(unit, log) {
   return { ...style, ...numbers, type: log ? "log" : "linear", ticksuffix };
 }
 
+export function labelled(value, { tickformat, ticksuffix = "" }) {
+  const [prefix, size] = (tickformat === "~s" && PREFIXES.find(([, size]) => Math.abs(value) > 0.99 * size)) || ["", 1];
+  return `${Number((value / size).toPrecision(6))} ${prefix}${ticksuffix}`.trimEnd();
+}
+
 // Left to itself, plotly.js labels every digit of each decade, and they overlap; and it leaves the unit off.
-function logTicks(bottom, top, { tickformat, ticksuffix }) {
+export function logTicks(bottom, top, axis) {
   const first = Math.floor(Math.log10(bottom)), decades = Math.log10(top / bottom), step = Math.ceil(decades / 8);
   const powers = Array.from({ length: decades / step + 3 }, (_, n) => 10 ** (first + n * step));
   const tickvals = powers.flatMap((power) => (decades < 2.5 ? [power, 2 * power, 5 * power] : [power]));
-  const label = (value) => {
-    const [prefix, size] = (tickformat === "~s" && PREFIXES.find(([, size]) => value > 0.99 * size)) || ["", 1];
-    return `${Number((value / size).toPrecision(1))} ${prefix}${ticksuffix}`;
-  };
-  return { tickvals, ticktext: tickvals.map(label) };
+  return { tickvals, ticktext: tickvals.map((value) => labelled(value, axis)) };
 }
 
 // Each span is drawn from its lowest value to its highest, so that no spike is lost.

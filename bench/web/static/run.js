@@ -1,20 +1,26 @@
 // The page of one run: its plots, its zoom, and its buttons.
 import { get, pause } from "./live.js";
 import { captureFigure, figure, loadPlotly } from "./plots.js";
+import { sketch } from "./sketch.js";
 
+const FRAME_MS = 30;
 const element = (id) => document.getElementById(id);
 const run = element("head").dataset.run;
 const view = { span: null, chosen: null };
-const plotly = loadPlotly();
 let drawn = null, drawing = false, dragging = false, captured = null;
 
 async function draw(place, key, options) {
   const choice = element(key).selectedOptions[0], logX = element("log-x").checked, { span, chosen } = view;
   const query = new URLSearchParams({ [key]: choice.value, ...(span && { start: span[0], end: span[1] }), ...(logX && { log: 1 }) });
   const data = await (await get(`/api/traces/${run}?${query}`)).json();
-  await plotly;
-  if (dragging || span !== view.span) return null;
   const wanted = figure(data, { unit: choice.dataset.unit, logX, span, chosen, ...options });
+  if (!window.Plotly) {
+    const picture = sketch(place, wanted);
+    document.dispatchEvent(new Event("sketched"));
+    await pause(FRAME_MS); // so that it is on the screen before the browser is kept busy
+    await loadPlotly().finally(() => picture.remove());
+  }
+  if (dragging || span !== view.span) return null;
   const isNew = !place.data;
   place.scale = (x) => wanted.size * (logX ? 10 ** x : x);
   await Plotly.react(place, wanted);
