@@ -134,6 +134,11 @@ def test_each_command_is_in_the_manual_and_its_help_is_whole_with_an_example_tha
     command.make_context(name, shlex.split(command.epilog.removeprefix(f"Example: ganbench {name}")))
 
 
+def test_help_shows_no_value_after_a_flag_that_takes_none():
+    assert re.search(r"--sim +Rehearse", ganbench("run", "--help").out)
+    assert re.search(r"--help +Show", ganbench("--help").out)
+
+
 def test_every_command_and_option_that_the_manual_names_exists():
     known = {option for command in COMMANDS.values() for each in command.params for option in each.opts}
     for page in PAGES:

@@ -22,9 +22,11 @@ from bench.cli import (
     sharing,
     waveform,
 )
+from bench.cli.help import Command, Group
 from bench.errors import BadInput, BenchFailure
 
 app = typer.Typer(
+    cls=Group,
     help="Runs stress tests on GaN power transistors and turns the failures into lifetimes.",
     epilog="Start with: ganbench demo. Each command's --help has an example.",
     no_args_is_help=True,
@@ -79,7 +81,7 @@ PANELS: dict[str, dict[Callable[..., None], str]] = {
 for panel, commands in PANELS.items():
     for command, arguments in commands.items():
         name = command.__name__.rstrip("_")
-        app.command(name, rich_help_panel=panel, epilog=f"Example: ganbench {name} {arguments}")(command)
+        app.command(name, cls=Command, rich_help_panel=panel, epilog=f"Example: ganbench {name} {arguments}")(command)
 
 
 @app.callback()
