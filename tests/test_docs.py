@@ -139,11 +139,15 @@ def test_help_shows_no_value_after_a_flag_that_takes_none():
     assert re.search(r"--help +Show", ganbench("--help").out)
 
 
+def test_the_version_is_the_package_s():
+    assert f'version = "{ganbench("--version").out.split()[1]}"' in read("pyproject.toml")
+
+
 def test_every_command_and_option_that_the_manual_names_exists():
     known = {option for command in COMMANDS.values() for each in command.params for option in each.opts}
     for page in PAGES:
         quoted = " ".join(re.findall(r"`([^`\n]+)`", read(page)))
-        assert set(re.findall(r"--[a-z][a-z-]+", quoted)) <= known | {"--help", "--record"}, page
+        assert set(re.findall(r"--[a-z][a-z-]+", quoted)) <= known | {"--help", "--record", "--version"}, page
         assert set(re.findall(r"`ganbench ([a-z]+)", read(page))) <= set(COMMANDS), page
 
 

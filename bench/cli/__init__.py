@@ -84,10 +84,19 @@ for panel, commands in PANELS.items():
         app.command(name, cls=Command, rich_help_panel=panel, epilog=f"Example: ganbench {name} {arguments}")(command)
 
 
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"ganbench {version('ganbench')}")
+        raise typer.Exit
+
+
 @app.callback()
 def _options(
     context: typer.Context,
     record: Annotated[Path | None, typer.Option(help="Write the command's instrument traffic to this file.")] = None,
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
 ) -> None:
     if record is not None:
         from bench.files.text import write_new
