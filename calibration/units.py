@@ -76,6 +76,14 @@ def _size(unit: str, dimension: Dimension) -> float | None:
     return None
 
 
+def _normal(text: str) -> str:
+    return unicodedata.normalize("NFKC", text.replace("º", "°").replace("˚", "°").replace("−", "-")).strip()
+
+
+def is_unit(text: str) -> bool:
+    return any(_size(_normal(text), dimension) is not None for dimension in DIMENSIONS)
+
+
 def _number(text: str) -> float:
     if re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", text):
         raise ValueError(f'"{text}" could be {text.replace(",", "")} or {text.replace(",", ".")}. Write one of those')
@@ -91,8 +99,7 @@ def _number(text: str) -> float:
 def parse(value: object, dimension: Dimension) -> float:
     """The value in the inner unit. Raises ValueError, with the cure, for anything else."""
     cure = f'Write a {dimension.name} in quotes, such as "{dimension.example}"'
-    text = str(value).replace("º", "°").replace("˚", "°").replace("−", "-")
-    match = _VALUE.fullmatch(unicodedata.normalize("NFKC", text).strip())
+    match = _VALUE.fullmatch(_normal(str(value)))
     if isinstance(value, bool) or not isinstance(value, str | int | float) or not match:
         raise ValueError(f'"{value}" is not a {dimension.name}. {cure}')
     number, unit = _number(match[1]), match[2].replace(" ", "")
@@ -119,7 +126,7 @@ def parse(value: object, dimension: Dimension) -> float:
 def conversion(unit: str, dimension: Dimension) -> tuple[float, float]:
     """The size and offset that take a number in `unit` to the inner unit. Raises ValueError."""
     low, high = (parse(f"{number} {unit}", dimension) for number in (1000, 2000))
-    return (high - low) / 1000, round(2 * low - high, 9)
+    return float(f"{(high - low) / 1000:.15g}"), round(2 * low - high, 9)
 
 
 def show(value: float, dimension: Dimension, digits: int = 4) -> str:

@@ -13,6 +13,7 @@ from pathlib import Path
 from bench.errors import BadInput
 from bench.files.text import read_bytes, read_text, stream_lines
 from bench.files.workbook import read_sheets
+from calibration.units import is_unit
 
 MOST_BYTES = 100_000_000
 MOST_STREAMED_BYTES = 50_000_000_000
@@ -20,6 +21,7 @@ CELLS_AT_ONCE = 300_000
 MOST_TITLE_ROWS = 200
 DELIMITERS = (",", ";", "\t", "|")
 
+LEAST_CODE = 1e37
 WIDE_BRACKETS = str.maketrans("（）［］", "()[]")
 INFINITE = ("inf", "+inf", "-inf", "infinity", "-infinity")
 
@@ -39,6 +41,13 @@ def _tidy(cell: str) -> str:
 def is_number(cell: str) -> bool:
     """With either decimal mark."""
     return any(form.fullmatch(cell) for form in _FORMS.values()) or cell.lower() in INFINITE
+
+
+def decoded(value: float) -> float:
+    """SCPI instruments write 9.91E37 for no value and 9.9E37 for an overflow. A logger may keep them as singles."""
+    if math.isclose(value, 9.91e37, rel_tol=1e-6):
+        return math.nan
+    return value * math.inf if math.isclose(abs(value), 9.9e37, rel_tol=1e-6) else value
 
 
 def heading_parts(heading: str) -> tuple[str, str]:
@@ -66,7 +75,7 @@ class Table:
         cells = [row[column] for row in self.rows]
         if self.decimal_marks == "." and re.fullmatch(r"[\d.eE+\-\n]*", "\n".join(cells), re.ASCII):
             with suppress(ValueError):
-                if math.isfinite(sum(values := list(map(float, cells)))):
+                if max(values := list(map(float, cells))) < LEAST_CODE and min(values) > -LEAST_CODE:
                     return values
         values = []
         for index, row in enumerate(self.rows):
@@ -79,9 +88,12 @@ class Table:
             elif cell.lower() in ("", "na", "n/a", "nan", "null", "none", "-", "#n/a"):
                 value = math.nan
             else:
-                value = self._number(index, column)
+                written = self._number(index, column)
+                if math.isinf(value := decoded(written)) and infinite and math.isfinite(written):
+                    values.append(value)
+                    continue
             if math.isinf(value):
-                raise self.error(index, f'{self.header[column]} is "{cell[:40]}", which is too large.')
+                raise self.error(index, f'{self.header[column]} is "{cell[:40]}", which is too large. Correct it.')
             values.append(value)
         return values
 
@@ -176,11 +188,26 @@ def read_numbers(path: Path, is_data: Callable[[list[str]], bool], wanted: str) 
     titles = [row for line in lines[:first] if any(row := _cells(line.lstrip("#% "), delimiter))]
     names, above = [[], [], *titles][-2:]
     if len(names) == len(above) >= width and _TIME_UNIT.fullmatch(above[0]) and _TIME_NAME.fullmatch(names[0]):
-        units = (unit.strip("()[]-") for unit in above)
-        above = [f"{name} ({unit})" if unit else name for name, unit in zip(names, units, strict=True)]
+        above = _with_units(f"{path}, above line {first + 1}", names, above)
     if len(above) < width or any(map(is_number, above)):
         above = [f"column {n + 1}" for n in range(len(cells))]
     return next(_read_body(path, lines, first - 1, above, delimiter))
+
+
+def _are_units(row: list[str], below: list[str]) -> bool:
+    """Whether a row only gives the units of the values below it. A part named "A" has no value below it."""
+    filled = [(unit, value) for cell, value in zip(row, below, strict=False) if (unit := cell.strip("()[]-"))]
+    return bool(filled) and all(is_unit(unit) and re.search(r"\d|^$", value) for unit, value in filled)
+
+
+def _with_units(place: str, names: list[str], row: list[str]) -> list[str]:
+    headings = []
+    for name, cell in zip(names, row, strict=False):
+        unit, stated = cell.strip("()[]-"), heading_parts(name)[1] or name.rpartition("_")[2] * ("_" in name)
+        if unit and is_unit(stated) and stated.lower().lstrip("°") != unit.lower().lstrip("°"):
+            raise BadInput(f'{place}: "{name}" is in {stated} by its heading, and in {unit} by the next row. Keep one.')
+        headings.append(f"{name} ({unit})" if unit and not is_unit(stated) else name)
+    return headings
 
 
 def _read_workbook(
@@ -227,20 +254,25 @@ def _tables(
 ) -> Iterator[Table]:
     rows: list[list[str]] = []
     numbers: list[int] = []
-    width, mark = len(header), ""
+    width, mark, repeated, at_top = len(header), "", [header], True
     for number, cells in body:
         joined = "".join(cells)
         row = (
             cells if joined.isascii() and " " not in joined and "\t" not in joined else [_tidy(cell) for cell in cells]
         )
         # A spreadsheet's #DIV/0! is a bad cell, not a comment.
-        if not any(row) or row[0][:2] in ("#", "# ", "#\t") or row == header:
+        if not any(row) or row[0][:2] in ("#", "# ", "#\t") or row in repeated:
             continue
         if len(row) > width and any(row[width:]):
             raise BadInput(
                 f"{path}, line {number}: it has more cells than the header. "
                 f"Give each column a heading, and put quotes around any cell that holds a {delimiter!r}."
             )
+        if at_top and rows:
+            at_top = False
+            if _are_units(rows[0], row):
+                repeated.append(rows.pop())
+                header = _with_units(f"{path}, line {numbers.pop()}", header, repeated[-1])
         if most_cells and len(rows) * width >= most_cells:
             yield (table := Table(path, delimiter, header, len(titles), rows, numbers, titles, mark))
             rows, numbers, mark = [], [], table.decimal_marks * (len(table.decimal_marks) == 1)

@@ -12,7 +12,7 @@ import numpy as np
 
 from bench.analysis.columns import plain_name
 from bench.errors import BadInput
-from bench.files.table import Table, heading_parts, is_number, stream_table
+from bench.files.table import LEAST_CODE, Table, decoded, heading_parts, is_number, stream_table
 from bench.imports import dates
 from bench.imports.log import Batch, Hints, Log
 from bench.imports.tables import place_in
@@ -110,6 +110,8 @@ def _group_batches(path: Path, group: Any, prefix: str, hints: Hints, log: Log) 
         about, place = channel.properties, f'{path}, channel "{channel.name}"'
         for start in range(0, len(channel), TDMS_ROWS):
             values = channel.read_data(start, TDMS_ROWS).astype(float)
+            codes = np.abs(values) > LEAST_CODE
+            values[codes] = list(map(decoded, values[codes].tolist()))
             steps = start + np.arange(len(values))
             if clock is not None and len(clock) >= len(channel):
                 read = clock.read_data(start, len(values))

@@ -136,3 +136,19 @@ def test_of_models_that_fit_alike_the_shortest_life_leads(tmp_path):
     assert "cannot tell 4 models apart" in (tmp_path / "fit.html").read_text(encoding="utf-8")
     steep = text.replace("1000,", "3400,").replace("2000,", "3450,").replace("6000,", "3550,")
     assert fit_of(tmp_path, steep, "utf-8", *options).json["shape_test"]["p_value"] < 0.01
+
+
+def test_a_row_of_units_belongs_to_the_header(tmp_path):
+    rows = "A,17,failed,398.15\nB,33,failed,398.15\nC,41,survived,398.15\n"
+    found = fit_of(tmp_path, "dut,time,status,temp\n-,min,,K\n" + rows).json
+    assert (found["units"], found["time_unit"]) == (3, "minutes")
+    assert found == fit_of(tmp_path, "dut,time (min),status,temp (K)\n" + rows).json
+
+
+@pytest.mark.parametrize(
+    ("top", "words"),
+    [("dut,time_h,status\n,min,\n", 'line 2: "time_h" is in h'), ("dut,time_h,status\nA,,S\n", "line 2")],
+)
+def test_a_second_row_that_cannot_be_the_units_is_refused(tmp_path, top, words):
+    result = fit_of(tmp_path, top + "B,17,F\nC,33,F\nD,41,S\n")
+    assert result.code == 2 and words in result.err

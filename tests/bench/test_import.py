@@ -65,6 +65,7 @@ def dated(*times, heading="Timestamp"):
         (dated("24.10.2026 12:00", "25.10.2026 00:00", "25.10.2026 11:00"), "utf-8", ["--zone", "Europe/Berlin"]),
         (dated("1-Mar-2026", "1-Mar-2026 12:00", "2-Mar-2026"), "utf-8", []),
         (dated(46082, 46082.5, 46083), "utf-8", ["--time-unit", "day"]),
+        ("Time;A01 IGSS;A02 IGSS;Oven\n[h];µA;µA;°C\n" + WIDE.partition("\n")[2].replace(",", ";"), "cp1252", []),
         (WIDE.replace("(", "（").replace(")", "）"), "utf-8", []),
         (dated(3_850_000_000, 3_850_043_200, 3_850_086_400), "utf-8", []),
         (
@@ -96,7 +97,7 @@ def test_a_workbook_with_dates(tmp_path):
 def test_tdms(tmp_path):
     about = {"wf_increment": 43200.0, "wf_start_offset": 0.0, "unit_string": "A"}
     with nptdms.TdmsWriter(tmp_path / "log.tdms") as writer:
-        for rows in (EXPECTED.iloc[:2], EXPECTED.iloc[2:]):
+        for rows in (EXPECTED.iloc[:2].fillna(9.91e37), EXPECTED.iloc[2:]):
             writer.write_segment([nptdms.ChannelObject("g", name, rows[name].to_numpy(), about) for name in rows])
     found = opened(tmp_path, tmp_path / "log.tdms").readings()
     pd.testing.assert_frame_equal(found, EXPECTED, check_names=False, atol=0)
@@ -198,3 +199,11 @@ def test_a_rehearsal_judged_by_a_new_criterion(tmp_path):
     pd.testing.assert_frame_equal(bench.open_run(tmp_path / "again").readings(), run.readings())
     assert "counts as removed" in replayed(tmp_path, 'quantity = "igss"\nbelow = "1 nA"', "never").out
     assert not failures(tmp_path / "never")
+
+
+def test_an_instrument_s_word_for_no_value_is_no_failure_and_its_overflow_is_one(tmp_path):
+    run = opened(tmp_path, "time (s),A01 (nA),A02 (nA)\n0,1,1\n10,+9.910000E+37,1\n20,1,9.9E37\n30,1,9.9E37\n")
+    np.testing.assert_array_equal(run.readings()["A01"], [1e-9, np.nan, 1e-9, 1e-9])
+    assert run.readings()["A02"].max() == 1e-9
+    assert replayed(tmp_path, 'quantity = "current"\nabove = "1 uA"\nconfirm = 1').code == 0
+    assert failures(tmp_path / "again") == {"A02": (10, 20)}

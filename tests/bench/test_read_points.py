@@ -74,10 +74,11 @@ def test_a_table_is_judged_against_limits_and_drift_and_failures_lie_between_rea
         (CLEAN.upper(), "milli or mega"),
         (CLEAN.replace("(mohm)", "(V)"), "not a unit of resistance"),
         (CLEAN.replace("2.6", "high"), "line 3"),
+        (CLEAN.replace("2.6", "9.9E37"), "too large"),
         (CLEAN.replace("part", "lot"), "names the parts"),
         ("PK\3\4 broken", "not a workbook"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_a_doubtful_table_changes_nothing(run, text, words):
     (path := run.parent / "table.csv").write_text(text, encoding="utf-8")
