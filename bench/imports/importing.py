@@ -114,7 +114,7 @@ def _pieces(
         for series in found.keys() & mapped.keys():
             each = mapped[series]
             target = readings[each.quantity][:, position[each.part]] if each.part else conditions[each.quantity]
-            target[:] = found[series] * each.size + each.offset
+            target[:] = each.stored(found[series])
         for name in (quantity.name for quantity in header.measured):
             values = readings[name]
             readings[f"{name}_flag"] = np.select([np.isnan(values), np.isinf(values)], [layout.MISSING, layout.CLIPPED])

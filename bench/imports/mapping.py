@@ -11,6 +11,7 @@ from bench.errors import BadInput, suggestion
 from bench.files.table import heading_parts
 from bench.imports.log import Hints
 from calibration import units
+from calibration.chain import Floats
 
 KNOWN = (units.CURRENT, units.RESISTANCE, units.VOLTAGE, units.POWER, units.FREQUENCY, units.TEMPERATURE, units.SHARE)
 QUANTITY_WORDS = re.compile(r"i_?[gd]ss|r_?ds(_?on)?|v_?th|leakage|current|resistance|voltage", re.IGNORECASE)
@@ -25,6 +26,10 @@ class Meaning:
     unit: str
     size: float  # stored = written × size + offset
     offset: float
+
+    def stored(self, written: Floats) -> Floats:
+        # A float holds 1e6 exactly and 1e-6 not, so dividing keeps 2.5 uA from becoming 2.4999999999999998e-6.
+        return written / float(f"{1 / self.size:.15g}") + self.offset
 
 
 def _in_si(unit: str) -> tuple[units.Dimension, float, float] | None:

@@ -133,7 +133,8 @@ def _clock(
             try:
                 found.append(dates.moment(text, bool(day_first)))
             except (ValueError, OverflowError):
-                raise table.error(row, f'"{text[:40]}" is not a time. Write it as 2026-03-31 14:05:00.') from None
+                cure = 'Write it as 2026-03-31 14:05:00, or as a plain number under a heading like "time (h)"'
+                raise table.error(row, f'"{text[:40]}" is not a time. {cure}.') from None
         return np.array(found)
 
     _, log.dated, zoned = map(bool, moments(first)[0])

@@ -83,6 +83,10 @@ def test_a_log_reads_the_same_however_it_was_kept(tmp_path, monkeypatch, text, e
     pd.testing.assert_frame_equal(found, EXPECTED, check_names=False, atol=0)
 
 
+def test_a_change_of_unit_adds_no_digits(tmp_path):
+    assert opened(tmp_path, WIDE).readings()["A02"].dropna().tolist() == [2.5e-6, 2.25e-6]
+
+
 def test_a_workbook_with_dates(tmp_path):
     book = openpyxl.Workbook()
     book.active.append(["Date", "A01 (A)", "A02 (A)"])
