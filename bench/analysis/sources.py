@@ -15,6 +15,8 @@ from bench.store.folder import RunFolder
 from bench.store.snapshot import Snapshot
 from lifetime import LifeData
 
+UNJUDGED = "the parts of an imported log are not judged yet. Judge them with `ganbench replay`, and use its new run"
+
 
 def life_of(snapshot: Snapshot) -> LifeSource:
     """A removed part counts as a survivor up to the time that it was last seen good."""
@@ -53,6 +55,8 @@ def read_sources(paths: Sequence[Path], wanted: frozenset[str] = frozenset()) ->
             continue
         finish_if_due(folder)
         with Snapshot(folder) as snapshot:
+            if not snapshot.header.judged:
+                raise BadInput(f"{path}: {UNJUDGED}.")
             sources[place] = replace(life_of(snapshot), results=tuple(results_of(snapshot)))
             kinds[snapshot.header.sequence] = path
     if len(kinds) > 1:

@@ -42,7 +42,9 @@ class Tables:
     def all(self) -> dict[str, tuple[int, Batches]]:
         """Those that have rows, each with about how many."""
         counts, stream = self._snapshot.progress.rows, self._long if self._data_set else self._wide
-        found: dict[str, tuple[int, Batches]] = {"life": (len(self._header.duts), self._life)}
+        found: dict[str, tuple[int, Batches]] = {}
+        if self._header.judged:
+            found["life"] = len(self._header.duts), self._life
         found |= {name: (counts[name], partial(stream, name)) for name in STREAMS if counts.get(name)}
         records = [*self._snapshot.records(), self._snapshot.progress.gap]
         for name, kind in RECORDS.items():

@@ -49,7 +49,9 @@ def import_log(
                 seen_s[each.part] = max(seen_s[each.part], float(until_s[series]) - origin_s)
         length_s = max(track.last_s for track in spool.tracks.values()) - origin_s
         verdicts = tuple(Verdict(name, time_s=time_s) for name, time_s in seen_s.items())
-        progress = Progress("finished", length_s, verdicts, time.time(), "ended", "imported", stress_time_s=length_s)
+        progress = Progress(
+            "finished", length_s, verdicts, time.time(), "ended", "not judged yet", stress_time_s=length_s
+        )
         write_finished(folder, header, progress, _pieces(spool, mapped, header, origin_s, tell))
     return header, progress
 

@@ -8,7 +8,7 @@ import numpy as np
 from bench.analysis.fit_result import FitResult, Question
 from bench.analysis.life_table import LifeSource
 from bench.analysis.result import Result
-from bench.analysis.sources import join, life_of
+from bench.analysis.sources import UNJUDGED, join, life_of
 from bench.analysis.study import study
 from bench.reports.canvas import Picture
 from bench.reports.life_plots import life_pictures
@@ -35,6 +35,8 @@ def conclude(snapshots: Sequence[Snapshot]) -> Conclusion:
     """Legs that differ in gate voltage alone get a power law down to the rating; any others a common shape."""
     if len({(snapshot.header.part, snapshot.header.sequence) for snapshot in snapshots}) > 1:
         return Conclusion(lead="No life can be estimated: the runs are of different parts or kinds of test.")
+    if not all(snapshot.header.judged for snapshot in snapshots):
+        return Conclusion(lead=f"No life can be estimated: {UNJUDGED}.")
     source, header = join([life_of(snapshot) for snapshot in snapshots]), snapshots[0].header
     if not source.kind.life_first and not (source.kind.has_life and source.data.failures > 1):
         return Conclusion()

@@ -127,6 +127,11 @@ class Header:
     def counts_cycles(self) -> bool:
         return self.has_stream("cycles")
 
+    @property
+    def judged(self) -> bool:
+        """False for an imported log, whose parts pass for survivors until it is replayed under some criteria."""
+        return self.sequence != "imported" or "criteria" in self.files
+
     def has_stream(self, name: str) -> bool:
         return any(stream.name == name for stream in self.streams)
 

@@ -211,3 +211,14 @@ def test_an_instrument_s_word_for_no_value_is_no_failure_and_its_overflow_is_one
     assert run.readings()["A02"].max() == 1e-9
     assert replayed(tmp_path, 'quantity = "current"\nabove = "1 uA"\nconfirm = 1').code == 0
     assert failures(tmp_path / "again") == {"A02": (10, 20)}
+
+
+def test_a_log_that_is_not_judged_gives_no_life(tmp_path):
+    opened(tmp_path, WIDE)
+    result = ganbench("fit", run := tmp_path / "run")
+    assert (result.code, result.out) == (2, "") and "ganbench replay" in result.err
+    assert ganbench("report", run, "--out", tmp_path / "report.html").code == 0
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "not judged yet" in page and "MTTF" not in page
+    assert ganbench("export", run, "--format", "csv", "--out", tmp_path / "tables").code == 0
+    assert {path.stem for path in (tmp_path / "tables").iterdir()} == {"readings", "conditions"}
