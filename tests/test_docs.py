@@ -5,6 +5,7 @@ import re
 import shlex
 import shutil
 import subprocess
+import sys
 from contextlib import ExitStack, chdir
 from pathlib import Path
 
@@ -137,6 +138,11 @@ def test_each_command_is_in_the_manual_and_its_help_is_whole_with_an_example_tha
 def test_help_shows_no_value_after_a_flag_that_takes_none():
     assert re.search(r"--sim +Rehearse", ganbench("run", "--help").out)
     assert re.search(r"--help +Show", ganbench("--help").out)
+
+
+def test_the_commands_load_without_the_store_or_numpy():
+    loaded = subprocess.check_output([sys.executable, "-c", "import sys, bench.cli; print(*sys.modules)"], text=True)
+    assert "bench.cli" in loaded.split() and not {"bench.store", "numpy"} & set(loaded.split())
 
 
 def test_the_version_is_the_package_s():

@@ -8,7 +8,6 @@ import typer
 
 from bench.cli import options
 from bench.errors import BadInput, BenchFailure, suggestion
-from bench.store.records import printable
 
 if TYPE_CHECKING:
     from bench.engine.rulings import Order
@@ -125,6 +124,7 @@ def remove(run: options.Run, part: Part, reason: Reason) -> None:
     """Take a part out of the test. It counts as a survivor up to now."""
     from bench.engine.rulings import Order
     from bench.store.folder import RunFolder
+    from bench.store.records import printable
 
     _submit(RunFolder.existing(run), Order("remove", printable(reason, "--reason"), part))
 
@@ -139,7 +139,7 @@ def overrule(
     """Change a part's verdict. The one that it had stays in the record."""
     from bench.engine.rulings import Order
     from bench.store.folder import RunFolder
-    from bench.store.records import STATUSES
+    from bench.store.records import STATUSES, printable
     from calibration.units import TIME
 
     if (word := next((each for each in STATUSES if each == status.strip().lower()), None)) is None:
@@ -154,6 +154,7 @@ def note(run: options.Run, text: Annotated[str, typer.Argument(help="The note.",
     """Add a note to a run's events. Reports show it."""
     from bench.engine.rulings import Order
     from bench.store.folder import RunFolder
+    from bench.store.records import printable
 
     _submit(RunFolder.existing(run), Order("note", printable(text, "A note")))
     print("Noted.")
