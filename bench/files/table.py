@@ -188,26 +188,35 @@ def read_numbers(path: Path, is_data: Callable[[list[str]], bool], wanted: str) 
     titles = [row for line in lines[:first] if any(row := _cells(line.lstrip("#% "), delimiter))]
     names, above = [[], [], *titles][-2:]
     if len(names) == len(above) >= width and _TIME_UNIT.fullmatch(above[0]) and _TIME_NAME.fullmatch(names[0]):
-        above = _with_units(f"{path}, above line {first + 1}", names, above)
+        above = _with_units(names, _bare(above))
     if len(above) < width or any(map(is_number, above)):
         above = [f"column {n + 1}" for n in range(len(cells))]
     return next(_read_body(path, lines, first - 1, above, delimiter))
 
 
+def _bare(row: list[str]) -> list[str]:
+    return [cell.strip("()[]-") for cell in row]
+
+
+def _with_units(names: list[str], units: list[str]) -> list[str]:
+    return [f"{name} ({unit})" if unit else name for name, unit in zip(names, units, strict=True)]
+
+
 def _are_units(row: list[str], below: list[str]) -> bool:
     """Whether a row only gives the units of the values below it. A part named "A" has no value below it."""
-    filled = [(unit, value) for cell, value in zip(row, below, strict=False) if (unit := cell.strip("()[]-"))]
+    filled = [(unit, value) for unit, value in zip(_bare(row), below, strict=False) if unit]
     return bool(filled) and all(is_unit(unit) and re.search(r"\d|^$", value) for unit, value in filled)
 
 
-def _with_units(place: str, names: list[str], row: list[str]) -> list[str]:
-    headings = []
-    for name, cell in zip(names, row, strict=False):
-        unit, stated = cell.strip("()[]-"), heading_parts(name)[1] or name.rpartition("_")[2] * ("_" in name)
+def _unstated_units(place: str, names: list[str], row: list[str]) -> list[str]:
+    """The row's units, less those that their headings state already."""
+    units = []
+    for name, unit in zip(names, _bare(row), strict=False):
+        stated = heading_parts(name)[1] or name.rpartition("_")[2] * ("_" in name)
         if unit and is_unit(stated) and stated.lower().lstrip("°") != unit.lower().lstrip("°"):
             raise BadInput(f'{place}: "{name}" is in {stated} by its heading, and in {unit} by the next row. Keep one.')
-        headings.append(f"{name} ({unit})" if unit and not is_unit(stated) else name)
-    return headings
+        units.append("" if is_unit(stated) else unit)
+    return units
 
 
 def _read_workbook(
@@ -272,7 +281,7 @@ def _tables(
             at_top = False
             if _are_units(rows[0], row):
                 repeated.append(rows.pop())
-                header = _with_units(f"{path}, line {numbers.pop()}", header, repeated[-1])
+                header = _with_units(header, _unstated_units(f"{path}, line {numbers.pop()}", header, repeated[-1]))
         if most_cells and len(rows) * width >= most_cells:
             yield (table := Table(path, delimiter, header, len(titles), rows, numbers, titles, mark))
             rows, numbers, mark = [], [], table.decimal_marks * (len(table.decimal_marks) == 1)

@@ -146,3 +146,10 @@ def test_the_published_captures_read_as_listed(reference, name, expected):
     assert [found[key] for key in ("t_start_s", "t_end_s", "min", "max", "mean")][: len(expected)] == pytest.approx(
         expected
     )
+
+
+def test_a_channel_s_letter_is_not_taken_for_its_unit(tmp_path):
+    rows = "".join(f"{n},{5000 * (n > 20)}\n" for n in range(60))
+    (tmp_path / "capture.csv").write_text("Time,Channel_A\n(us),(mV)\n" + rows, encoding="utf-8")
+    (found,) = ganbench("waveform", tmp_path / "capture.csv", "--json").json["channels"]
+    assert (found["unit"], found["max"]) == ("V", pytest.approx(5))
