@@ -126,7 +126,7 @@ def parse(value: object, dimension: Dimension) -> float:
 def conversion(unit: str, dimension: Dimension) -> tuple[float, float]:
     """The size and offset that take a number in `unit` to the inner unit. Raises ValueError."""
     low, high = (parse(f"{number} {unit}", dimension) for number in (1000, 2000))
-    return float(f"{(high - low) / 1000:.15g}"), round(2 * low - high, 9)
+    return (high - low) / 1000, round(2 * low - high, 9)
 
 
 def show(value: float, dimension: Dimension, digits: int = 4) -> str:
