@@ -11,8 +11,14 @@ from calibration.chain import Floats
 BINS_PER_DECADE = 40
 
 
-def binned(snapshot: Snapshot, quantity: str, bins: int = 600) -> tuple[Floats, Floats]:
-    """The middle of each span of stress time, and each part's mean in it: NaN where it has no reading."""
+def binned(snapshot: Snapshot, quantity: str, bins: int = 600) -> tuple[Floats, Floats, float]:
+    """The middle of each span of stress time; each part's mean in it, or NaN; and the spans' length.
+
+    A run with no more rows than `bins` gives its rows as they are, in spans of no length.
+    """
+    if 0 < snapshot.progress.rows.get("readings", 0) <= bins and (few := list(snapshot.arrays("readings"))):
+        rows = np.concatenate(few)
+        return rows["stress_time"], rows[quantity].astype(float), 0.0
     parts, span_s = len(snapshot.header.duts), max(snapshot.progress.stress_time_s, 1e-9)
     bins = max(min(bins, snapshot.progress.rows.get("readings", 0) // 2), 1)
     total, count = np.zeros((2, bins, parts))
@@ -22,7 +28,7 @@ def binned(snapshot: Snapshot, quantity: str, bins: int = 600) -> tuple[Floats, 
         values, place = rows[quantity].astype(float), place[starts]
         total[place] += np.add.reduceat(np.nan_to_num(values), starts)
         count[place] += np.add.reduceat(np.isfinite(values).astype(float), starts)
-    return (np.arange(bins) + 0.5) * span_s / bins, total / np.where(count > 0, count, np.nan)
+    return (np.arange(bins) + 0.5) * span_s / bins, total / np.where(count > 0, count, np.nan), span_s / bins
 
 
 @dataclass(frozen=True)

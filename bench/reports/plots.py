@@ -15,14 +15,14 @@ MOST_CAPTURES = 4
 
 def traces(snapshot: Snapshot) -> list[Picture]:
     measured = snapshot.header.measured[0]
-    time_s, mean = binned(snapshot, measured.name)
+    time_s, mean, width_s = binned(snapshot, measured.name)
     unit_s, unit = time_unit(time_s[-1])
     figure, axes = single()
     colours = {"failed": FAILED, "survived": SURVIVED, "removed": REMOVED}
     for verdict, values in zip(snapshot.progress.verdicts, mean.T, strict=True):
         until_s = verdict.time_s if verdict.status != "survived" else np.inf
         # The span that holds the failure is left out: its mean would be neither level.
-        shown = (time_s + time_s[0] <= until_s) & np.isfinite(values)
+        shown = (time_s + width_s / 2 <= until_s) & np.isfinite(values)
         axes.plot(time_s[shown] / unit_s, values[shown], color=colours[verdict.status], linewidth=0.9)
         if verdict.status == "failed":
             at = until_s / unit_s

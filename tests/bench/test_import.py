@@ -222,3 +222,12 @@ def test_a_log_that_is_not_judged_gives_no_life(tmp_path):
     assert "not judged yet" in page and "MTTF" not in page
     assert ganbench("export", run, "--format", "csv", "--out", tmp_path / "tables").code == 0
     assert {path.stem for path in (tmp_path / "tables").iterdir()} == {"readings", "conditions"}
+
+
+def test_the_report_of_a_short_log_plots_its_rows(tmp_path, monkeypatch):
+    opened(tmp_path, WIDE)
+    figures = []
+    monkeypatch.setattr("bench.reports.plots.image", lambda figure, simulated: figures.append(figure) or "")
+    assert ganbench("report", tmp_path / "run", "--out", tmp_path / "report.html").code == 0
+    drawn = [line.get_xydata().tolist() for line in figures[0].axes[0].lines]
+    assert drawn == [[[0, 1.5e-6], [12, 1.75e-6], [24, 900.5e-6]], [[0, 2.5e-6], [24, 2.25e-6]]]
